@@ -9,7 +9,7 @@ from importlib.metadata import version
 from pathlib import Path
 
 from benchmarks import tables
-from benchmarks.measure import FRAMES, NATIVE, NATIVE_AVX2, SIZES, Bench, Run
+from benchmarks.measure import FRAMES, NATIVE, NATIVE_AVX2, SIZES, Run, TaskRunner
 from jomp_runtimes.native.library import instruction_set, unavailable_reason
 
 
@@ -31,7 +31,7 @@ def cpu_name() -> str:
     return found[1] if found else platform.processor() or platform.machine()
 
 
-def setting(bench: Bench) -> str:
+def setting(bench: TaskRunner) -> str:
     width, height = SIZES["1080p"]
     rate = 8 * bench.stream(Run(NATIVE, 2)).stat().st_size / (width * height * FRAMES)
     source = bench.clip.name if bench.clip else "the synthetic scene"
@@ -46,7 +46,7 @@ def main() -> None:
     options = arguments()
     if reason := unavailable_reason():
         sys.exit(f"native is not available: {reason}")
-    bench = Bench(options.folder, options.model, options.clip)
+    bench = TaskRunner(options.folder, options.model, options.clip)
     natives = [NATIVE, NATIVE_AVX2] if instruction_set().name == "avx512" else [NATIVE]
     runs = tables.headline_runs(natives, 1 if options.quick else max(options.rounds, 1))
     if not options.quick:

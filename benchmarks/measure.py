@@ -64,7 +64,7 @@ def jomp_json(*args: str) -> dict:
     return json.loads(subprocess.run(command, stdout=subprocess.PIPE, check=True).stdout)
 
 
-class Bench:
+class TaskRunner:
     """Streams are kept in `folder`, under a hash of all that they depend on."""
 
     def __init__(self, folder: Path, model: str, clip: Path | None) -> None:

@@ -15,8 +15,8 @@ if TYPE_CHECKING:
     from jomp_codec.errors import JompError
     from jomp_codec.manifest import Analyse, FrameProgram, Read, Run
     from jomp_codec.runtime import Runtime
-    from jomp_training.plan import CodecPlan
-    from jomp_training.scale_tables import ScaleTables
+    from jomp_exporter.plan import CodecPlan
+    from jomp_exporter.scale_tables import ScaleTables
 
 __version__ = "0.1.0"
 
@@ -30,8 +30,8 @@ _HOMES = {
     "export": "jomp.exporting",
     "export_graph": "jomp.quantizing",
     "quantize": "jomp.quantizing",
-    "CodecPlan": "jomp_training.plan",
-    "ScaleTables": "jomp_training.scale_tables",
+    "CodecPlan": "jomp_exporter.plan",
+    "ScaleTables": "jomp_exporter.scale_tables",
     **dict.fromkeys(("Analyse", "FrameProgram", "Read", "Run"), "jomp_codec.manifest"),
 }
 

@@ -5,10 +5,10 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from jomp import __version__
-from jomp_conformance.records import Report
+from jomp_conformance.formats.records import Report
+from jomp_conformance.harness.request import RunRequest, silent
+from jomp_conformance.harness.runner import Run
 from jomp_conformance.reports.files import prepare_folder, write_reports
-from jomp_conformance.request import RunRequest, silent
-from jomp_conformance.runner import Run
 
 
 def run(

@@ -8,10 +8,10 @@ from pathlib import Path
 
 from jomp_codec.errors import JompError
 from jomp_codec.files import PathLike
+from jomp_exporter.lowering.conversion import convert_profile
 from jomp_exporter.options import Options
-from jomp_exporter.respelling import respell
+from jomp_exporter.plan import CodecPlan
 from jomp_streams import open_model
-from jomp_training.plan import CodecPlan
 
 
 @contextmanager
@@ -45,7 +45,7 @@ def export(
     elif paper_constants:
         raise JompError(f"{source}: a bundle's constants are fixed; export its checkpoint instead")
     else:
-        respell(open_model(source), folder, profile=profile, baseline=baseline)
+        convert_profile(open_model(source), folder, profile=profile, baseline=baseline)
     return Path(folder)
 
 

@@ -13,8 +13,8 @@ import pytest
 from jomp_codec.errors import JompError
 
 if TYPE_CHECKING:
-    from jomp_conformance.suite import Suite, Vector
-    from jomp_conformance.targets import Target
+    from jomp_conformance.formats.suite import Suite, Vector
+    from jomp_conformance.targets.target import Target
 
 
 @dataclass(frozen=True)
@@ -56,8 +56,8 @@ def pytest_configure(config: pytest.Config) -> None:
     option = config.option
     if option.jomp_decoder is None and not (option.jomp_target or option.jomp_targets_file):
         return
-    from jomp_conformance.request import Request
-    from jomp_conformance.roster import asked_targets
+    from jomp_conformance.harness.request import Request
+    from jomp_conformance.targets.selection import asked_targets
 
     try:
         Request(timeout=option.jomp_timeout)
@@ -69,7 +69,7 @@ def pytest_configure(config: pytest.Config) -> None:
 
 
 def _choice(config: pytest.Config) -> _Choice:
-    from jomp_conformance.suite import load_suite
+    from jomp_conformance.formats.suite import load_suite
 
     if _CHOICE not in config.stash:
         suite = load_suite(config.option.jomp_suite)
@@ -80,7 +80,7 @@ def _choice(config: pytest.Config) -> _Choice:
 def pytest_generate_tests(metafunc: pytest.Metafunc) -> None:
     if "jomp_vector" not in metafunc.fixturenames:
         return
-    from jomp_conformance.checks import find_cases
+    from jomp_conformance.harness.jobs import find_cases
 
     try:
         choice = _choice(metafunc.config)
@@ -121,7 +121,7 @@ class _VectorTest(pytest.Item):
 
     def runtest(self) -> None:
         """A target that cannot run fails: a skip would let a CI job pass with nothing tested."""
-        from jomp_conformance.checks import check_vectors
+        from jomp_conformance.harness.jobs import check_vectors
 
         suite, timeout = _choice(self.config).suite, self.config.option.jomp_timeout
         (result,) = check_vectors(suite, [self.vector], self.target, timeout)

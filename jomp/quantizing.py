@@ -8,13 +8,13 @@ from jomp.exporting import needing_torch
 from jomp_codec import files
 from jomp_codec.errors import JompError
 from jomp_exporter.options import Options
-from jomp_training.plan import CodecPlan
+from jomp_exporter.plan import CodecPlan
 
 if TYPE_CHECKING:
     from torch import nn
 
     from jomp_exporter.graphs import GraphReport
-    from jomp_training.quantization import QuantizedModule
+    from jomp_exporter.quantization import QuantizedModule
 
 POOR_SNR_DB = 30
 
@@ -41,7 +41,7 @@ def quantize(
     Raises one `JompError` that lists every layer that has no integer form.
     """
     with needing_torch("jomp.quantize"):
-        from jomp_exporter.readiness import quantize_module, quantize_plan
+        from jomp_exporter.quantizing import quantize_module, quantize_plan
 
     if byte_conv:
         weight_bits, activation_bits = weight_bits or 8, activation_bits or 8

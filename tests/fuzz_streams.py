@@ -20,7 +20,7 @@ from functools import cache
 from pathlib import Path
 
 from jomp_codec.bitstream import StreamReader
-from jomp_conformance.suite import load_suite
+from jomp_conformance.formats.suite import load_suite
 from jomp_runtimes import default_runtime
 from jomp_runtimes.coders import open_decoder
 from jomp_streams import open_model

@@ -10,8 +10,8 @@ from benchmarks.paper import pareto, temporal
 from benchmarks.paper.study import Study, codecs, load_models
 from benchmarks.paper.tables import every_table
 from jomp_codec.errors import JompError
-from jomp_conformance.evaluation.clips import Conditions
-from jomp_conformance.evaluation.measure import evaluate
+from jomp_evaluation.clips import Conditions
+from jomp_evaluation.measure import evaluate
 
 CONDITIONS = Conditions(frames=32, scale=(448, 256))
 

@@ -11,9 +11,9 @@ from benchmarks.paper import published
 from benchmarks.paper.torch_codec import torch_codec, zero_signal_branches
 from jomp_codec.bundle import Bundle
 from jomp_codec.complexity import FLOAT_BITS, measure
-from jomp_conformance.evaluation.anchors import DEFAULT_ANCHORS, find_anchor
-from jomp_conformance.evaluation.bd_rate import MEAN, bd_rates
-from jomp_conformance.evaluation.codecs import Codec, bundle_codec
+from jomp_evaluation.anchors import DEFAULT_ANCHORS, find_anchor
+from jomp_evaluation.bd_rate import MEAN, bd_rates
+from jomp_evaluation.codecs import Codec, bundle_codec
 from jomp_streams import DEFAULT_MODEL, model_names, open_model
 
 VARIANTS = tuple(published.WIDTHS)

@@ -6,7 +6,7 @@ from benchmarks.paper import published
 from benchmarks.paper.study import ANCHORS, FAKE_QUANTIZED, VARIANTS, ZEROED, Study, fp32
 from benchmarks.tables import table
 from jomp_codec.bundle import Bundle
-from jomp_conformance.evaluation.bd_rate import MEAN, POOLED
+from jomp_evaluation.bd_rate import MEAN, POOLED
 from jomp_streams import DEFAULT_MODEL
 
 COMPONENTS = ("inter", "hyperprior", "prediction", "motion")

@@ -8,9 +8,9 @@ import numpy as np
 
 from benchmarks.paper.study import VARIANTS, Study
 from benchmarks.tables import table
-from jomp_conformance.evaluation.clips import Conditions
-from jomp_conformance.evaluation.codecs import bundle_codec
-from jomp_conformance.evaluation.measure import evaluate
+from jomp_evaluation.clips import Conditions
+from jomp_evaluation.codecs import bundle_codec
+from jomp_evaluation.measure import evaluate
 from jomp_streams import DEFAULT_MODEL
 
 QUALITY = 42

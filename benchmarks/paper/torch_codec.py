@@ -14,12 +14,12 @@ from jomp_codec.bundle import Bundle
 from jomp_codec.encoder import Encoder, real_values
 from jomp_codec.frame_loop import Tensors
 from jomp_codec.manifest import Analyse, Read, Run
-from jomp_conformance.evaluation.codecs import QUALITIES, ModelCodec
+from jomp_evaluation.codecs import QUALITIES, ModelCodec
+from jomp_exporter.plan import CodecPlan
 from jomp_runtimes import default_runtime, entropy_backend, loader, open_runtime
 from jomp_training.model.checkpoint import Checkpoint
 from jomp_training.model.codec import VideoCodec
 from jomp_training.model.plans import plan_of
-from jomp_training.plan import CodecPlan
 
 
 class TorchEncoder(Encoder):

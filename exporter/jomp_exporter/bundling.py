@@ -13,13 +13,13 @@ from jomp_codec.files import PathLike
 from jomp_codec.graph import Port
 from jomp_codec.manifest import QUALITIES, Component
 from jomp_codec.operators.window import Window
+from jomp_exporter.dry_run import REAL, Calls, DryRun, moving_waves
 from jomp_exporter.float_graphs import float_graph
 from jomp_exporter.graphs import IntegerGraph, each_or_all_failures, integer_graph
 from jomp_exporter.options import Options
-from jomp_training.plan import CodecPlan
-from jomp_training.quantization import QuantizedModule
-from jomp_training.quantization.layers import QuantizedConv
-from jomp_training.rehearsal import REAL, Calls, Rehearsal, moving_waves
+from jomp_exporter.plan import CodecPlan
+from jomp_exporter.quantization import QuantizedModule
+from jomp_exporter.quantization.layers import QuantizedConv
 
 SMALLEST_SIDE = 64
 
@@ -28,10 +28,10 @@ def export_plan(plan: CodecPlan, folder: PathLike, *, baseline: bool, options: O
     """The baseline is the same weights without their quantizers."""
     manifest = plan.manifest()
     modules = {name: quantized_module(plan, name) for name in manifest.graph_names()}
-    rehearsal = rehearse(plan)
+    dry_run = dry_run_plan(plan)
 
     def integer(name: str) -> IntegerGraph:
-        calls = rehearsal.decoder[name]
+        calls = dry_run.decoder[name]
         return integer_graph(
             modules[name], calls.samples[0], name=name, options=options, ports=calls
         )
@@ -41,7 +41,7 @@ def export_plan(plan: CodecPlan, folder: PathLike, *, baseline: bool, options: O
         name: float_graph(
             name,
             modules[name].module,
-            rehearsal.decoder[name].samples,
+            dry_run.decoder[name].samples,
             types_of(each.graph.inputs),
             types_of(each.graph.outputs),
         )
@@ -51,7 +51,7 @@ def export_plan(plan: CodecPlan, folder: PathLike, *, baseline: bool, options: O
         folder,
         manifest.model_copy(update={"components": components(modules, graphs)}),
         decoder={name: each.model for name, each in graphs.items()},
-        encoder={name: analyser(plan, name, calls) for name, calls in rehearsal.encoder.items()},
+        encoder={name: analyser(plan, name, calls) for name, calls in dry_run.encoder.items()},
         tables=[np.asarray(table, np.float64) for table in plan.tables],
         parameters={name: np.asarray(rows, np.float64) for name, rows in plan.parameters.items()},
         baseline=twins,
@@ -64,13 +64,13 @@ def quantized_module(plan: CodecPlan, name: str) -> QuantizedModule:
     return module
 
 
-def rehearse(plan: CodecPlan) -> Rehearsal:
+def dry_run_plan(plan: CodecPlan) -> DryRun:
     """At two sizes, to show that no graph is tied to one."""
-    rehearsal = Rehearsal(plan)
+    dry_run = DryRun(plan)
     side = -(-SMALLEST_SIDE // plan.alignment) * plan.alignment
     for height, width in ((side, 2 * side), (2 * side, 3 * side)):
-        rehearsal.code(moving_waves(height, width, 2 if plan.inter else 1), QUALITIES // 2)
-    return rehearsal
+        dry_run.code(moving_waves(height, width, 2 if plan.inter else 1), QUALITIES // 2)
+    return dry_run
 
 
 def types_of(ports: Iterable[Port]) -> dict[str, str]:

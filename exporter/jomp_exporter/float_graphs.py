@@ -12,9 +12,9 @@ from torch import Tensor, nn
 from torch.overrides import TorchFunctionMode
 
 from jomp_codec.errors import JompError
+from jomp_exporter.capture.rewrites import StandIns, agree, evaluating, tensors_in
+from jomp_exporter.capture.tracing import first_line, quietly
 from jomp_exporter.stock_runtime import stock_session
-from jomp_training.capture.rewrites import StandIns, agree, evaluating, tensors_in
-from jomp_training.capture.tracing import first_line, quietly
 
 OPSET = 18
 STORED_AS = {"int32": torch.float32, "int16": torch.int16, "uint8": torch.uint8}

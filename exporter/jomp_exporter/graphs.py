@@ -12,15 +12,15 @@ from torch.utils import _pytree as pytree
 
 from jomp_codec.errors import GraphError, JompError
 from jomp_codec.graph import Graph
-from jomp_exporter.audit import audit
+from jomp_exporter.capture.sizes import is_picture
+from jomp_exporter.dry_run import Calls
+from jomp_exporter.frontend import translate
+from jomp_exporter.lowering.audit import audit
+from jomp_exporter.lowering.writer import write_graph
 from jomp_exporter.options import Options
+from jomp_exporter.quantization import QuantizedModule
 from jomp_exporter.stock_runtime import stock_session
-from jomp_exporter.translation import translate
 from jomp_exporter.verification import LayerError, verify
-from jomp_exporter.writer import write_graph
-from jomp_training.capture.sizes import is_picture
-from jomp_training.quantization import QuantizedModule
-from jomp_training.rehearsal import Calls
 
 T = TypeVar("T")
 

@@ -1,7 +1,7 @@
 from dataclasses import dataclass
 
 from jomp_codec.errors import JompError
-from jomp_exporter.profiles import PROFILE_NAMES
+from jomp_exporter.lowering.profiles import PROFILE_NAMES
 
 
 @dataclass(frozen=True, kw_only=True)

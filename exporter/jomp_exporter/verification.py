@@ -12,14 +12,14 @@ from torch.utils import _pytree as pytree
 
 from jomp_codec.fixed_point import to_fixed, to_float
 from jomp_codec.graph import Graph, trace
-from jomp_exporter.translation import Translation
-from jomp_exporter.translation.builder import TOO_LARGE
-from jomp_exporter.translation.signals import LIMIT, UNIT
-from jomp_training.capture import layer_of
-from jomp_training.capture.problems import Problem, refuse
-from jomp_training.capture.program import evaluate
-from jomp_training.quantization import QuantizedModule
-from jomp_training.quantization.calibration import peak
+from jomp_exporter.capture import layer_of
+from jomp_exporter.capture.problems import Problem, refuse
+from jomp_exporter.capture.program import evaluate
+from jomp_exporter.frontend import Translation
+from jomp_exporter.frontend.builder import TOO_LARGE
+from jomp_exporter.frontend.signals import LIMIT, UNIT
+from jomp_exporter.quantization import QuantizedModule
+from jomp_exporter.quantization.calibration import peak
 
 # On equal inputs, a layer may be this far off in this share of its elements: ties round either way.
 RELATIVE, ABSOLUTE, SHARE = 0.02, 2.0**-12, 0.05

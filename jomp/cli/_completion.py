@@ -14,6 +14,6 @@ def runtimes() -> list[str]:
 
 
 def anchors() -> list[str]:
-    from jomp_conformance.evaluation.anchors import ANCHORS
+    from jomp_evaluation.anchors import ANCHORS
 
     return [*ANCHORS, "none"]

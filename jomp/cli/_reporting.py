@@ -8,8 +8,8 @@ import typer
 from jomp import __version__
 
 if TYPE_CHECKING:
-    from jomp_conformance.campaign import Campaign
-    from jomp_conformance.records import Report
+    from jomp_conformance.formats.records import Report
+    from jomp_conformance.harness.campaign import Campaign
 
 Suite = Annotated[
     str, typer.Option(metavar="NAME|PATH", help="smoke, core, full, or a suite's file or folder.")

@@ -50,11 +50,11 @@ def diagnose(
 
     Exit status: 0 nothing is wrong, 1 a fault, 2 bad usage or input, 3 the target cannot run.
     """
-    from jomp_conformance.checks import find_cases
     from jomp_conformance.diagnosis import inquiry
     from jomp_conformance.diagnosis.examination import EVIDENCE
-    from jomp_conformance.one_target import one_target
-    from jomp_conformance.suite import load_suite
+    from jomp_conformance.formats.suite import load_suite
+    from jomp_conformance.harness.jobs import find_cases
+    from jomp_conformance.targets.one_target import one_target
 
     named = target if target is not None or decoder or pictures or stages else targets_file
     if sum(choice is not None for choice in (named, decoder, pictures, stages)) != 1:

@@ -37,7 +37,7 @@ def drift(
     Exit status: 0 every integer pair is exact, 1 one is not, 2 bad usage or input, 3 incomplete.
     """
     from jomp_conformance.drift.matrix import Matrix
-    from jomp_conformance.request import DriftRequest
+    from jomp_conformance.harness.request import DriftRequest
 
     request = DriftRequest(
         suite=suite,

@@ -14,7 +14,7 @@ from jomp_codec.errors import JompError
 if TYPE_CHECKING:
     import pandas as pd
 
-    from jomp_conformance.evaluation.codecs import Codec
+    from jomp_evaluation.codecs import Codec
 
 
 def evaluate(
@@ -67,8 +67,8 @@ def evaluate(
 ) -> None:
     """Measure rate and distortion from file sizes, against MPEG-2, x264 and x265."""
     from jomp_codec.files import refuse_overwrite
-    from jomp_conformance.evaluation import anchors, bd_rate, measure, output
-    from jomp_conformance.evaluation.clips import Conditions
+    from jomp_evaluation import anchors, bd_rate, measure, output
+    from jomp_evaluation.clips import Conditions
 
     conditions = Conditions(
         frames=frames, intra_period=intra_period, scale=parse_size(scale, "--scale")
@@ -95,7 +95,7 @@ def _models(
     runtime: str | None,
     threads: int | None,
 ) -> list["Codec"]:
-    from jomp_conformance.evaluation.codecs import QUALITIES, bundle_codec
+    from jomp_evaluation.codecs import QUALITIES, bundle_codec
     from jomp_streams import DEFAULT_MODEL, open_model
 
     bundles = {name: open_model(name) for name in names or [DEFAULT_MODEL]}

@@ -52,7 +52,7 @@ def _models() -> list[dict[str, Any]]:
 
 
 def _targets(targets_file: Path | None) -> list[dict[str, Any]]:
-    from jomp_conformance.targets import known_targets
+    from jomp_conformance.targets.target import known_targets
 
     rows = []
     for target in known_targets(targets_file).values():
@@ -63,7 +63,7 @@ def _targets(targets_file: Path | None) -> list[dict[str, Any]]:
 
 
 def _vectors(name: str) -> list[dict[str, Any]]:
-    from jomp_conformance.suite import load_suite
+    from jomp_conformance.formats.suite import load_suite
 
     suite = load_suite(name)
     copied = {"name", "md5", "valid", "model", "width", "height", "feature", "description"}
@@ -80,7 +80,7 @@ def _vectors(name: str) -> list[dict[str, Any]]:
 
 def _table(rows: list[dict[str, Any]], columns: tuple[str, ...]) -> str:
     """One line each and never cut short, so that names can be copied and lines can be grepped."""
-    from jomp_conformance.reports.text import one_line
+    from jomp_codec.text import one_line
 
     def cell(value: object) -> str:
         return ("yes" if value else "no") if isinstance(value, bool) else one_line(value)

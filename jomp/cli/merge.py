@@ -18,8 +18,8 @@ def merge(
     ] = None,
 ) -> None:
     """Join the reports of shards or targets of one suite. A missing shard makes it incomplete."""
-    from jomp_conformance.farm.merge import merge_reports, report_file
     from jomp_conformance.reports.files import prepare_folder
+    from jomp_conformance.reports.merge import merge_reports, report_file
 
     report = merge_reports(reports, target or (), __version__)
     prepare_folder(out, map(report_file, reports))

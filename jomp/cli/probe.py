@@ -9,7 +9,7 @@ from jomp.cli import printable
 from jomp_codec.errors import ExecutionError, UnavailableError
 
 if TYPE_CHECKING:
-    from jomp_conformance.probing.survey import Survey
+    from jomp_conformance.diagnosis.probing.survey import Survey
 
 
 def probe(
@@ -29,8 +29,8 @@ def probe(
 
     Exit status: 0 the target's own profile is safe, 1 it is not, 2 bad usage, 3 it cannot run.
     """
-    from jomp_conformance.probing.survey import survey
-    from jomp_conformance.roster import asked_targets
+    from jomp_conformance.diagnosis.probing.survey import survey
+    from jomp_conformance.targets.selection import asked_targets
 
     names = tuple(target or (() if targets_file else ("onnxruntime",)))
     records: list[dict[str, Any]] = []

@@ -37,8 +37,8 @@ def run(
 
     Exit status: 0 pass, 1 fail, 2 bad usage or input, 3 incomplete.
     """
-    from jomp_conformance.request import RunRequest
-    from jomp_conformance.runner import Run
+    from jomp_conformance.harness.request import RunRequest
+    from jomp_conformance.harness.runner import Run
 
     request = RunRequest(
         suite=suite,

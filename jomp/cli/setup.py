@@ -23,8 +23,8 @@ def setup(
     """Prepare what pip cannot: a container image or an npm package. Does nothing if it is ready."""
     from rich.console import Console
 
-    from jomp_conformance.preparing import set_up
-    from jomp_conformance.targets import find_targets, known_targets
+    from jomp_conformance.targets.setup import set_up
+    from jomp_conformance.targets.target import find_targets, known_targets
 
     console = Console(stderr=True, markup=False, highlight=False, soft_wrap=True)
     failed = False

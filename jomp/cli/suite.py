@@ -14,7 +14,7 @@ from jomp.cli._values import parse_size
 from jomp_codec.errors import JompError
 
 if TYPE_CHECKING:
-    from jomp_conformance.suite import Vector
+    from jomp_conformance.formats.suite import Vector
 
 Vectors = Annotated[
     list[str] | None, Option(metavar="GLOB", help="Only the vectors that match; repeatable.")
@@ -27,8 +27,8 @@ def export(
     suite: shared.Suite = "core",
 ) -> None:
     """Write a zip with streams, bundles, .md5 files, operator vectors and a suite for fluster."""
+    from jomp_conformance.formats.suite import load_suite
     from jomp_conformance.packaging.archive import export_suite
-    from jomp_conformance.suite import load_suite
 
     loaded = load_suite(suite)
     export_suite(loaded, output)
@@ -80,8 +80,8 @@ def check(
 
     Exit status: 0 every valid vector matches, 1 a mismatch, 2 bad input, 3 some are missing.
     """
+    from jomp_conformance.formats.suite import load_suite
     from jomp_conformance.packaging.returns import check_digests
-    from jomp_conformance.suite import load_suite
 
     loaded = load_suite(suite)
     findings = check_digests(loaded, lists)
@@ -98,7 +98,7 @@ def check(
 def coverage(suite: shared.Suite = "core", vector: Vectors = None, as_json: AsJson = False) -> None:
     """Measure which vectors reach each clause and corner of the specification."""
     from jomp_conformance.coverage.measure import all_corners, cover
-    from jomp_conformance.suite import load_suite
+    from jomp_conformance.formats.suite import load_suite
 
     loaded, words = load_suite(suite), all_corners()
     reached = cover(loaded, _tracked(loaded.select(vector or ())))
@@ -115,22 +115,22 @@ def coverage(suite: shared.Suite = "core", vector: Vectors = None, as_json: AsJs
 
 def mutants(suite: shared.Suite = "core", vector: Vectors = None, as_json: AsJson = False) -> None:
     """Measure which vector catches each mistake of a catalogue of porting mistakes."""
-    from jomp_conformance.mutation.catalogue import CATALOGUE
-    from jomp_conformance.mutation.score import is_natural, score
-    from jomp_conformance.suite import load_suite
+    from jomp_conformance.coverage.mutation.catalogue import CATALOGUE
+    from jomp_conformance.coverage.mutation.score import is_natural, score
+    from jomp_conformance.formats.suite import load_suite
 
     loaded = load_suite(suite)
     result = score(loaded, loaded.select(vector or ()), track=_tracked)
     rows = []
-    for mistake in CATALOGUE:
-        killer = result.killers.get(mistake)
+    for mutant in CATALOGUE:
+        killer = result.killers.get(mutant)
         rows.append(
             {
-                "name": mistake.name,
-                "description": mistake.description,
+                "name": mutant.name,
+                "description": mutant.description,
                 "caught_by": killer and killer.name,
                 "natural": bool(killer and is_natural(killer)),
-                "equivalence": mistake.equivalence or None,
+                "equivalence": mutant.equivalence or None,
             }
         )
     if as_json:
@@ -157,8 +157,11 @@ def operators(
 
     Exit status: 0 pass, 1 fail, 2 bad usage or input, 3 the target cannot run.
     """
-    from jomp_conformance.one_target import one_target
-    from jomp_conformance.operator_vectors import run_operator_vectors, write_operator_vectors
+    from jomp_conformance.authoring.operator_vectors import (
+        run_operator_vectors,
+        write_operator_vectors,
+    )
+    from jomp_conformance.targets.one_target import one_target
 
     if output is None and target is None:
         raise JompError("give -o DIR to write the operator vectors, or --target to run them")

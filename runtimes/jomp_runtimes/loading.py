@@ -21,7 +21,7 @@ def profile_of(model: "ModelProto") -> str | None:
 def spelled_for(runtime: "Runtime", model: "ModelProto") -> "ModelProto":
     if getattr(runtime, "reads_operators", False) or profile_of(model) in (None, runtime.profile):
         return model
-    from jomp_exporter.profiles import lower
+    from jomp_exporter.lowering.profiles import lower
 
     return lower(model, runtime.profile)
 

@@ -13,7 +13,7 @@ from onnx import helper, numpy_helper
 from jomp_codec import limits
 from jomp_codec.bundle import Bundle
 from jomp_codec.errors import JompError
-from jomp_exporter.profiles import lower
+from jomp_exporter.lowering.profiles import lower
 from support.damage import damage_bundle_file
 from support.toy_codec import toy_decode, toy_stream
 

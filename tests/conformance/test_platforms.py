@@ -7,7 +7,7 @@ import pytest
 
 import jomp
 import jomp_runtimes
-from jomp_conformance.containers import availability
+from jomp_conformance.targets.containers import availability
 from support.platforms import prepared, private_engine  # noqa: F401
 
 EMULATED = {"container-arm64": "cortex-a53", "container-nehalem": "Nehalem"}

@@ -5,8 +5,8 @@ import pytest
 from onnx import TensorProto, helper, numpy_helper
 
 from jomp_codec.errors import GraphError
-from jomp_exporter.audit import audit
-from jomp_exporter.writer import write_graph
+from jomp_exporter.lowering.audit import audit
+from jomp_exporter.lowering.writer import write_graph
 from support.wide_cases import block_case, byte_ties_case
 
 

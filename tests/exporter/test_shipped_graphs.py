@@ -5,8 +5,8 @@ import pytest
 
 from jomp_codec.bundle import Bundle
 from jomp_codec.manifest import Run
-from jomp_exporter.audit import audit
-from jomp_exporter.profiles import lower
+from jomp_exporter.lowering.audit import audit
+from jomp_exporter.lowering.profiles import lower
 from jomp_streams import BUNDLES, DEFAULT_MODEL, STRESS_BUNDLES
 from support.exactness import bare_session
 from support.graphs import Case

@@ -13,7 +13,7 @@ from pydantic import BaseModel
 import jomp
 from jomp import pytest_plugin as plugin
 from jomp.cli import build_app
-from jomp_conformance.suite import load_suite
+from jomp_conformance.formats.suite import load_suite
 from jomp_streams import BUNDLES, STRESS_BUNDLES
 
 HERE = Path(__file__).parent

@@ -8,11 +8,11 @@ import pytest
 
 import jomp
 from jomp_codec.files import read_model
-from jomp_conformance.farm.merge import merge_reports
-from jomp_conformance.targets import read_targets
+from jomp_conformance.reports.merge import merge_reports
+from jomp_conformance.targets.target import read_targets
+from jomp_exporter.quantization import components_of
 from jomp_streams import open_model
 from jomp_training.model.checkpoint import Checkpoint
-from jomp_training.quantization import components_of
 from jomp_training.trainer.settings import Settings
 
 FIRST = Path(__file__).parent / "stored" / "1"

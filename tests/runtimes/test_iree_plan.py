@@ -3,10 +3,10 @@
 import pytest
 from onnx.reference import ReferenceEvaluator
 
-from jomp_exporter.writer import write_graph
-from jomp_runtimes.fixed_shapes import with_fixed_shapes
+from jomp_exporter.lowering.writer import write_graph
 from jomp_runtimes.iree.kernels import Plan
-from jomp_runtimes.preparation import inlined
+from jomp_runtimes.passes.fixed_shapes import with_fixed_shapes
+from jomp_runtimes.passes.preparation import inlined
 from support.graphs import OPERATORS, operator_case
 
 

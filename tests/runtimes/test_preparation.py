@@ -3,11 +3,11 @@
 import pytest
 
 import jomp_runtimes
-from jomp_exporter.writer import write_graph
-from jomp_runtimes.fixed_shapes import with_fixed_shapes
+from jomp_exporter.lowering.writer import write_graph
 from jomp_runtimes.loading import profile_of
-from jomp_runtimes.pieces import in_pieces
-from jomp_runtimes.preparation import by_shape, inlined
+from jomp_runtimes.passes.fixed_shapes import with_fixed_shapes
+from jomp_runtimes.passes.pieces import in_pieces
+from jomp_runtimes.passes.preparation import by_shape, inlined
 from support.graphs import graph_case, operator_case
 from support.toy_codec import onnx_loader
 

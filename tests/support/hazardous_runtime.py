@@ -6,7 +6,7 @@ import numpy as np
 from onnx.reference import ReferenceEvaluator
 from onnx.reference.op_run import OpRun
 
-from jomp_runtimes.preparation import inlined
+from jomp_runtimes.passes.preparation import inlined
 
 
 def install(folder):

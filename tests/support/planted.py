@@ -8,11 +8,11 @@ import numpy as np
 from jomp_codec.bundle import Bundle
 from jomp_codec.graph import evaluate
 from jomp_codec.graph_reader import read_graph
-from jomp_conformance.mutation.catalogue import CATALOGUE
-from jomp_conformance.mutation.mutants import Mutants
-from jomp_conformance.tapping import tapped
+from jomp_conformance.coverage.hooks import tapped
+from jomp_conformance.coverage.mutation.catalogue import CATALOGUE
+from jomp_conformance.coverage.mutation.decoding import MutantDecodes
 
-MISTAKES = {mistake.name: mistake for mistake in CATALOGUE}
+MUTANTS = {mutant.name: mutant for mutant in CATALOGUE}
 
 
 def install(folder):
@@ -39,8 +39,8 @@ class Planted:
             output = node.operator.compute(*inputs).copy()
             if (graph.name, node.name) != self.place:
                 return output
-            if self.fault in MISTAKES:
-                return MISTAKES[self.fault].apply(node.operator).compute(*inputs)
+            if self.fault in MUTANTS:
+                return MUTANTS[self.fault].apply(node.operator).compute(*inputs)
             if self.fault == "segfault":
                 ctypes.string_at(0)
             if self.fault == "hang":
@@ -58,5 +58,5 @@ class Planted:
 
 
 def mistaken_pixels(name, stream, model):
-    mutants = Mutants(Bundle.open(model), Path(stream).read_bytes(), [MISTAKES[name]])
-    return b"".join(frame.pixels.tobytes() for frame in mutants.decode(MISTAKES[name]))
+    decodes = MutantDecodes(Bundle.open(model), Path(stream).read_bytes(), [MUTANTS[name]])
+    return b"".join(frame.pixels.tobytes() for frame in decodes.decode(MUTANTS[name]))

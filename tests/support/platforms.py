@@ -6,8 +6,8 @@ import pytest
 
 import jomp_runtimes
 from jomp_codec.errors import UnavailableError
-from jomp_conformance.preparing import set_up
-from jomp_conformance.targets import known_targets
+from jomp_conformance.targets.setup import set_up
+from jomp_conformance.targets.target import known_targets
 from support.needs import need
 
 

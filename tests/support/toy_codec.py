@@ -23,7 +23,7 @@ from jomp_codec.operators.resize import Resize
 from jomp_codec.operators.shuffle import PixelShuffle, PixelUnshuffle
 from jomp_codec.operators.warp import Warp
 from jomp_codec.sequence import encode_frames, stream_bytes
-from jomp_exporter.writer import write_graph
+from jomp_exporter.lowering.writer import write_graph
 
 LATENTS, FEATURES, TABLES = 48, 4, 16
 TYPES = {"int32": TensorProto.FLOAT, "int16": TensorProto.INT16, "uint8": TensorProto.UINT8}

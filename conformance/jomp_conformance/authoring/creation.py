@@ -10,8 +10,8 @@ from jomp_codec.video.reader import Hints, open_video
 from jomp_conformance.authoring.recipes import Clip, Noise
 from jomp_conformance.authoring.vectors import VECTORS, Plan
 from jomp_conformance.coverage.measure import all_corners
-from jomp_conformance.packaging.contents import bundle_files, file_name, file_names
-from jomp_conformance.suite import SUITE_FILE, Suite, load_suite
+from jomp_conformance.formats.suite import SUITE_FILE, Suite, load_suite
+from jomp_conformance.formats.suite_folder import bundle_files, file_name, file_names
 
 BUNDLES = "bundles"
 _NOISE_SIZE = (64, 64)

@@ -93,7 +93,7 @@ def low_first_state(sound: Sound) -> bytes:
 
 
 @dataclass
-class Spelling:
+class CodedRead:
     """The numbers in the passes of one read."""
 
     runs: Runs
@@ -112,14 +112,14 @@ class Spelling:
 
 class Forger(Writer):
     def write_edited(
-        self, index: np.ndarray, symbols: np.ndarray, edit: Callable[[Spelling], None]
+        self, index: np.ndarray, symbols: np.ndarray, edit: Callable[[CodedRead], None]
     ) -> None:
         runs = Runs(self.tables, index)
         grouped = symbols.ravel()[runs.order].astype(np.int64)
         places = np.flatnonzero(grouped)
         run = runs.start.searchsorted(places, "right") - 1
         counts = np.bincount(run, minlength=len(runs.table))
-        read = Spelling(runs, counts, run, places - runs.start[run], grouped[places])
+        read = CodedRead(runs, counts, run, places - runs.start[run], grouped[places])
         edit(read)
         bits = runs.bits[read.run]
         past_all = TOTAL if read.all_escaped else 0
@@ -129,7 +129,7 @@ class Forger(Writer):
         self._tokens(2 * runs.table[read.run] + 1, tokens, read.values & 0xFFFF)
 
 
-def forged_payload(sound: Sound, edit: Callable[[Spelling], None]) -> bytes:
+def forged_payload(sound: Sound, edit: Callable[[CodedRead], None]) -> bytes:
     forger = Forger(sound.tables)
     for read in sound.reads[:-1]:
         forger.write(*read)
@@ -137,34 +137,34 @@ def forged_payload(sound: Sound, edit: Callable[[Spelling], None]) -> bytes:
     return forger.finish(lanes=1)
 
 
-def forged(edit: Callable[[Spelling], None]) -> Fault:
+def forged(edit: Callable[[CodedRead], None]) -> Fault:
     return lambda sound: sound.with_last(payload=forged_payload(sound, edit))
 
 
-def overfull_run(read: Spelling) -> None:
+def overfull_run(read: CodedRead) -> None:
     read.counts[_first(read.counts == read.runs.length, "a full run")] += 1
 
 
-def position_past_end(read: Spelling) -> None:
+def position_past_end(read: CodedRead) -> None:
     length = read.runs.length[read.run]
     fits = read.positions + length < 1 << read.runs.bits[read.run]
     chosen = _first(fits, "a nonzero in a short run")
     read.positions[chosen] += length[chosen]
 
 
-def positions_fall(read: Spelling) -> None:
+def positions_fall(read: CodedRead) -> None:
     chosen = _first(np.diff(read.run) == 0, "two nonzeros in one run")
     for numbers in (read.positions, read.values):
         numbers[[chosen, chosen + 1]] = numbers[[chosen + 1, chosen]]
 
 
-def position_repeats(read: Spelling) -> None:
+def position_repeats(read: CodedRead) -> None:
     roomy = (read.counts < read.runs.length)[read.run]
     chosen = _first(roomy, "a nonzero in a run that is not full")
     read.insert(chosen, read.run[chosen], read.positions[chosen], read.values[chosen])
 
 
-def needless_escapes(read: Spelling) -> None:
+def needless_escapes(read: CodedRead) -> None:
     run = _first(read.counts == 0, "an empty run")
     read.insert(int(read.run.searchsorted(run)), run, 0, 0)
     read.all_escaped = True

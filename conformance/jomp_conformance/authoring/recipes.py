@@ -4,7 +4,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from jomp_conformance.documents import Document
+from jomp_conformance.formats.documents import Document
 
 Quality = Annotated[int, Field(ge=0, le=63)]
 Pair = tuple[int, int]

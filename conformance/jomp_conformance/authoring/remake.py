@@ -13,9 +13,9 @@ from jomp_codec.errors import JompError
 from jomp_conformance.authoring.stress.bundles import write_stress_bundles
 from jomp_conformance.authoring.vectors import VECTORS, Plan
 from jomp_conformance.coverage.measure import all_corners
-from jomp_conformance.documents import Document
-from jomp_conformance.mutation.score import score
-from jomp_conformance.suite import SHIPPED_SUITES, DriftSource, Suite, Vector, load_suite
+from jomp_conformance.coverage.mutation.score import score
+from jomp_conformance.formats.documents import Document
+from jomp_conformance.formats.suite import SHIPPED_SUITES, DriftSource, Suite, Vector, load_suite
 
 SUITES = Path(jomp_streams.__file__).parent / "suites"
 RECIPES = SUITES / "recipes.toml"
@@ -94,7 +94,7 @@ def _figures() -> bool:
     result = score(core, core.vectors)
     print(result.summary(core.name))
     unreached = core.corners.keys() - {c for vector in core.vectors for c in vector.corners}
-    missed = [*sorted(unreached), *(mistake.name for mistake in result.survivors)]
+    missed = [*sorted(unreached), *(mutant.name for mutant in result.survivors)]
     if missed:
         print(f"core misses {', '.join(missed)}")
     return not missed

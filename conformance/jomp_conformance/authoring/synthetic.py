@@ -14,7 +14,7 @@ from jomp_conformance.authoring.faults import FAULTS, Sound, roundabout
 from jomp_conformance.authoring.recipes import Noise, Operands
 from jomp_conformance.authoring.stress.builder import OPERANDS
 from jomp_conformance.authoring.stress.operands import operand_symbols
-from jomp_conformance.tapping import tapped_loader
+from jomp_conformance.coverage.hooks import tapped_loader
 
 
 def noise_stream(recipe: Noise, bundle: Bundle) -> bytes:

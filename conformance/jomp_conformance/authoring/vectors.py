@@ -9,8 +9,8 @@ from jomp_conformance.authoring.clips import clip_stream
 from jomp_conformance.authoring.recipes import Clip, Noise, Recipe
 from jomp_conformance.authoring.synthetic import noise_stream, operand_stream
 from jomp_conformance.coverage.measure import all_corners, measure
-from jomp_conformance.documents import Document
-from jomp_conformance.suite import Vector
+from jomp_conformance.formats.documents import Document
+from jomp_conformance.formats.suite import Vector
 
 VECTORS = "vectors"
 

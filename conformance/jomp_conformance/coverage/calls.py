@@ -9,7 +9,7 @@ import numpy as np
 
 from jomp_codec import fixed_point
 from jomp_codec.operators import Operator
-from jomp_conformance.variants import uses, variant
+from jomp_conformance.coverage.patching import patched, uses
 
 _HELPERS = ("round_shift", "saturate")
 _METHODS = ("rescale", "requantize")
@@ -39,7 +39,7 @@ class Call:
 
         kind: type = type(operator)
         parts = {name: watched(name, step) for name, step in _steps_of(kind).items()}
-        watching: Any = variant(kind, **parts)
+        watching: Any = patched(kind, **parts)
         self.output = watching(**vars(operator)).compute(*inputs)
         # The subclass lives until the next garbage collection, and must not keep tensors alive.
         self._arguments.update(arguments)

@@ -19,7 +19,9 @@ from jomp_codec.frame_loop import StepEvent
 from jomp_codec.graph import Node
 from jomp_codec.manifest import Read
 from jomp_conformance.coverage.calls import Call
+from jomp_conformance.coverage.hooks import tapped_loader
 from jomp_conformance.coverage.operator_corners import CLAUSES
+from jomp_conformance.coverage.patching import patched
 from jomp_conformance.coverage.stream_corners import (
     FRAME_CORNERS,
     READ_CORNERS,
@@ -27,9 +29,7 @@ from jomp_conformance.coverage.stream_corners import (
     Frame,
     Symbols,
 )
-from jomp_conformance.suite import Suite, Vector
-from jomp_conformance.tapping import tapped_loader
-from jomp_conformance.variants import variant
+from jomp_conformance.formats.suite import Suite, Vector
 
 Corners = Mapping[str, tuple[str, Callable[[Any], object]]]
 
@@ -102,7 +102,7 @@ class _Instruments:
         self.bundle, self.found, self.entries = bundle, found, 0
 
     def decode(self, stream: StreamReader) -> None:
-        entropy = SimpleNamespace(reader=variant(Reader, token_values=self.token_values))
+        entropy = SimpleNamespace(reader=patched(Reader, token_values=self.token_values))
         load = tapped_loader(self.bundle, self.node)
         decoder = Decoder(self.bundle, load, entropy=entropy, observer=self.step)
         video, whole, before = stream.header.video, hashlib.md5(usedforsecurity=False), None

@@ -17,7 +17,7 @@ from jomp_codec.decoder import DecodedFrame, Decoder, picture_md5
 from jomp_codec.errors import StreamError
 from jomp_codec.frame_loop import StepEvent
 from jomp_codec.manifest import Run
-from jomp_conformance.checks import Case
+from jomp_conformance.coverage.hooks import tapped_loader
 from jomp_conformance.diagnosis.cuts import Attempt, GraphTest, Trial, same
 from jomp_conformance.diagnosis.explaining import explain_frames, explain_node
 from jomp_conformance.diagnosis.findings import Diagnosis, Difference
@@ -29,9 +29,9 @@ from jomp_conformance.diagnosis.stages import (
     tensor_bytes,
     tensor_md5,
 )
-from jomp_conformance.digest_lists import format_digests
-from jomp_conformance.tapping import tapped_loader
-from jomp_exporter.profiles import lower
+from jomp_conformance.formats.digest_lists import format_digests
+from jomp_conformance.harness.jobs import Case
+from jomp_exporter.lowering.profiles import lower
 
 EVIDENCE = {
     "reproducer": "the smallest graph that goes wrong, with inputs and both results",

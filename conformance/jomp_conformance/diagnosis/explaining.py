@@ -8,31 +8,31 @@ import numpy as np
 from jomp_codec.bundle import Bundle
 from jomp_codec.errors import JompError
 from jomp_codec.graph import Node
-from jomp_conformance.mutation.catalogue import CATALOGUE
-from jomp_conformance.mutation.mistake import Mistake
-from jomp_conformance.mutation.mutants import Mutants
+from jomp_conformance.coverage.mutation.catalogue import CATALOGUE
+from jomp_conformance.coverage.mutation.decoding import MutantDecodes
+from jomp_conformance.coverage.mutation.mutant import Mutant
 
 
 def explain_node(
     node: Node, inputs: Sequence[np.ndarray], was_seen: Callable[[np.ndarray], bool]
 ) -> dict[str, str]:
-    suspects = (mistake for mistake in CATALOGUE if mistake.concerns(node.operator))
+    suspects = (mutant for mutant in CATALOGUE if mutant.concerns(node.operator))
     return _in_words(m for m in suspects if was_seen(m.apply(node.operator).compute(*inputs)))
 
 
 def explain_frames(bundle: Bundle, data: bytes, seen: Sequence[str]) -> dict[str, str]:
     """`seen` are a decoder's frame digests, up to its first wrong one."""
-    mutants = Mutants(bundle, data, CATALOGUE, len(seen))
+    decodes = MutantDecodes(bundle, data, CATALOGUE, len(seen))
 
-    def agrees(mistake: Mistake) -> bool:
-        digests = (frame.md5 for frame in islice(mutants.decode(mistake), len(seen)))
+    def agrees(mutant: Mutant) -> bool:
+        digests = (frame.md5 for frame in islice(decodes.decode(mutant), len(seen)))
         try:
             return all(next(digests, None) == digest for digest in seen)
         except JompError:
             return False
 
-    return _in_words(m for m in CATALOGUE if not mutants.is_inert(m) and agrees(m))
+    return _in_words(m for m in CATALOGUE if not decodes.is_inert(m) and agrees(m))
 
 
-def _in_words(mistakes: Iterable[Mistake]) -> dict[str, str]:
-    return {mistake.name: mistake.description for mistake in mistakes}
+def _in_words(mutants: Iterable[Mutant]) -> dict[str, str]:
+    return {mutant.name: mutant.description for mutant in mutants}

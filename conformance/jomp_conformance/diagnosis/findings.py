@@ -6,7 +6,7 @@ from typing import Literal
 import numpy as np
 from pydantic import BaseModel
 
-from jomp_conformance.documents import Document
+from jomp_conformance.formats.documents import Document
 
 DIAGNOSIS_FILE = "diagnosis.json"
 _MISTAKES_SHOWN = 4

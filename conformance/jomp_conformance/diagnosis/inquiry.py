@@ -8,17 +8,17 @@ import jomp_streams
 from jomp_codec import files
 from jomp_codec.bitstream import open_stream
 from jomp_codec.errors import JompError, UnavailableError
-from jomp_conformance.checks import Case, VectorJob
 from jomp_conformance.coverage.measure import measure
 from jomp_conformance.diagnosis.examination import EVIDENCE, Examination
 from jomp_conformance.diagnosis.findings import DIAGNOSIS_FILE, Diagnosis
 from jomp_conformance.diagnosis.remote import Remote
 from jomp_conformance.diagnosis.stages import DETAILED_PIXELS
-from jomp_conformance.digest_lists import read_digests
 from jomp_conformance.execution.outcome import Outcome, never
-from jomp_conformance.judge import judge
-from jomp_conformance.suite import Vector
-from jomp_conformance.targets import Target
+from jomp_conformance.formats.digest_lists import read_digests
+from jomp_conformance.formats.suite import Vector
+from jomp_conformance.harness.comparison import judge
+from jomp_conformance.harness.jobs import Case, VectorJob
+from jomp_conformance.targets.target import Target
 
 
 def case_of_stream(path: Path, model: str | None) -> Case:

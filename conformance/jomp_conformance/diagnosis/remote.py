@@ -10,11 +10,11 @@ from jomp_codec.errors import UnavailableError
 from jomp_conformance.diagnosis import server
 from jomp_conformance.diagnosis.cuts import GraphTest, Trial
 from jomp_conformance.execution.batch import START_SECONDS
+from jomp_conformance.execution.cleanup import scratch_folder
+from jomp_conformance.execution.launch import start_worker
 from jomp_conformance.execution.outcome import describe_exit, never, ticks
-from jomp_conformance.execution.places import start_worker
-from jomp_conformance.janitor import scratch_folder
-from jomp_conformance.targets import DEFAULT_TIMEOUT, Target
-from jomp_conformance.worker.protocol import JOB_FILE, Job
+from jomp_conformance.execution.worker.protocol import JOB_FILE, Job
+from jomp_conformance.targets.target import DEFAULT_TIMEOUT, Target
 
 
 class Remote:

@@ -19,7 +19,7 @@ import jomp_runtimes
 from jomp_codec.errors import JompError
 from jomp_codec.onnx_files import port_names
 from jomp_codec.runtime import Loader
-from jomp_conformance.worker.protocol import Job
+from jomp_conformance.execution.worker.protocol import Job
 
 _PAUSE_SECONDS = 0.005
 

@@ -12,7 +12,7 @@ from jomp_codec.decoder import DecodedFrame, Decoder
 from jomp_codec.frame_loop import StepEvent
 from jomp_codec.graph import Node
 from jomp_codec.manifest import Read
-from jomp_conformance.tapping import tapped_loader
+from jomp_conformance.coverage.hooks import tapped_loader
 
 DETAILED_PIXELS = 2**17
 """In larger pictures the nodes' tensors would fill a disk, and trying mistakes would take hours."""

@@ -10,12 +10,12 @@ import jomp_runtimes
 from jomp_codec.bundle import BASELINE
 from jomp_codec.errors import JompError, UnavailableError
 from jomp_codec.sequence import DEFAULT_INTRA_PERIOD, DEFAULT_QUALITY
-from jomp_conformance.checks import Case, find_cases
 from jomp_conformance.execution.batch import run_tasks
-from jomp_conformance.judge import judge
-from jomp_conformance.suite import Suite
-from jomp_conformance.targets import Target
-from jomp_conformance.worker.protocol import Decode
+from jomp_conformance.execution.worker.protocol import Decode
+from jomp_conformance.formats.suite import Suite
+from jomp_conformance.harness.comparison import judge
+from jomp_conformance.harness.jobs import Case, find_cases
+from jomp_conformance.targets.target import Target
 
 _AFFORDABLE_BYTES = 3 * 256 * 144 * DEFAULT_INTRA_PERIOD
 

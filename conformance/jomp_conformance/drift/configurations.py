@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import jomp_runtimes
 from jomp_codec.bitstream import Arithmetic
-from jomp_conformance.targets import Target
+from jomp_conformance.targets.target import Target
 
 
 @dataclass(frozen=True)

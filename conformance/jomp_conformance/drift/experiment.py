@@ -13,13 +13,13 @@ from jomp_conformance.drift.configurations import (
     is_plain_onnxruntime,
 )
 from jomp_conformance.drift.jobs import Coded, Decoded, DecodeJob, Encoded, EncodeJob
-from jomp_conformance.farm.pool import Lost, Pool
-from jomp_conformance.janitor import scratch_folder
-from jomp_conformance.records import DriftExperiment, DriftPair, DriftPicture
-from jomp_conformance.request import Progress
-from jomp_conformance.roster import Entrant
-from jomp_conformance.suite import Suite
-from jomp_conformance.targets import DEFAULT_TIMEOUT, Target
+from jomp_conformance.execution.cleanup import scratch_folder
+from jomp_conformance.execution.pool import Lost, Pool
+from jomp_conformance.formats.records import DriftExperiment, DriftPair, DriftPicture
+from jomp_conformance.formats.suite import Suite
+from jomp_conformance.harness.request import Progress
+from jomp_conformance.targets.selection import SelectedTarget
+from jomp_conformance.targets.target import DEFAULT_TIMEOUT, Target
 
 _ENCODING_COST = 3
 """In time-outs of a decoder."""
@@ -40,18 +40,18 @@ class Experiment:
         self._decoded: dict[_Pairing, Decoded] = {}
         self._reasons: dict[_Pairing, str] = {}
 
-    def run_one_row(self, pool: Pool, suite: Suite, entrants: Sequence[Entrant]) -> None:
+    def run_one_row(self, pool: Pool, suite: Suite, selection: Sequence[SelectedTarget]) -> None:
         """One encoder and every decoder, so that the cost is linear in the targets."""
         choice = choose(suite) if any(vector.valid for vector in suite.vectors) else None
         if not choice or not has_baseline(choice.case.model):
             self.notes.append("Not run: it needs a vector whose bundle has a float baseline.")
             return
-        varied = next((e.target for e in entrants if is_plain_onnxruntime(e.target)), None)
+        varied = next((e.target for e in selection if is_plain_onnxruntime(e.target)), None)
         decoders = [
             configuration
-            for entrant in entrants
+            for selected in selection
             for configuration in configurations(
-                entrant.target, floats=True, variants=entrant.target is varied
+                selected.target, floats=True, variants=selected.target is varied
             )
         ]
         if len(decoders) < 2:
@@ -60,16 +60,16 @@ class Experiment:
         encoder = max(
             decoders, key=lambda c: (c.target is varied, len(c.arithmetics), not c.target.image)
         )
-        self._run(pool, choice, [encoder], decoders, entrants)
+        self._run(pool, choice, [encoder], decoders, selection)
 
-    def run_matrix(self, pool: Pool, choice: Choice, entrants: Sequence[Entrant]) -> None:
+    def run_matrix(self, pool: Pool, choice: Choice, selection: Sequence[SelectedTarget]) -> None:
         floats = has_baseline(choice.case.model)
         everyone = [
             configuration
-            for entrant in entrants
-            for configuration in configurations(entrant.target, floats=floats, variants=True)
+            for selected in selection
+            for configuration in configurations(selected.target, floats=floats, variants=True)
         ]
-        self._run(pool, choice, everyone, everyone, entrants)
+        self._run(pool, choice, everyone, everyone, selection)
 
     def findings(self) -> dict[str, Any]:
         pairs = [self._pair(pairing) for pairing in self._due]
@@ -93,7 +93,7 @@ class Experiment:
         choice: Choice,
         encoders: list[Configuration],
         decoders: list[Configuration],
-        entrants: Sequence[Entrant],
+        selection: Sequence[SelectedTarget],
     ) -> None:
         self._choice = choice
         if not has_baseline(choice.case.model):
@@ -112,7 +112,7 @@ class Experiment:
             with scratch_folder() as folder:
                 clip = make_clip(choice, folder / "clip.rgb")
                 streams = self._encode(pool, clip, encoders, folder)
-                self._decode(pool, clip, streams, decoders, entrants)
+                self._decode(pool, clip, streams, decoders, selection)
         except (UnavailableError, OSError) as error:
             self.notes.append(f"Not run: {error}")
             self._excuse("the experiment could not run")
@@ -150,22 +150,22 @@ class Experiment:
         clip: Clip,
         streams: list[Coded],
         decoders: list[Configuration],
-        entrants: Sequence[Entrant],
+        selection: Sequence[SelectedTarget],
     ) -> None:
         waiting = set(self._due).difference(self._decoded, self._reasons)
         jobs = []
         for target in (decoder.target for decoder in decoders):
             if own := [s for s in streams if (s.arithmetic, s.encoder, target.name) in waiting]:
                 jobs.append(DecodeJob(self._settled(target, 1), clip, tuple(own)))
-        by_name = {entrant.target.name: entrant for entrant in entrants}
+        by_name = {selected.target.name: selected for selected in selection}
         self._progress("Drift: decoding", len(self._decoded), len(self._due))
         for job, item in pool.run(jobs):
             if isinstance(item, Lost):
                 self._excuse(item.reason, decoder=job.target.name)
                 continue
             self._keep(item)
-            if (entrant := by_name.get(job.target.name)) and not entrant.environments:
-                entrant.saw(item.environment)
+            if (selected := by_name.get(job.target.name)) and not selected.environments:
+                selected.saw(item.environment)
             self._progress("Drift: decoding", len(self._decoded), len(self._due))
 
     def _keep(self, decoded: Decoded) -> None:

@@ -18,10 +18,10 @@ from jomp_codec.sequence import DEFAULT_INTRA_PERIOD
 from jomp_conformance.drift.clip import Clip
 from jomp_conformance.execution.batch import run_tasks
 from jomp_conformance.execution.outcome import Outcome, Stop
-from jomp_conformance.judge import gpu_doubt
-from jomp_conformance.records import DriftPair, DriftPicture
-from jomp_conformance.targets import Target
-from jomp_conformance.worker.protocol import Decode, Encode
+from jomp_conformance.execution.worker.protocol import Decode, Encode
+from jomp_conformance.formats.records import DriftPair, DriftPicture
+from jomp_conformance.harness.comparison import gpu_doubt
+from jomp_conformance.targets.target import Target
 
 
 @dataclass(frozen=True)

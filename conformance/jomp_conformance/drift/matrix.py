@@ -2,13 +2,13 @@
 
 from jomp_codec.bundle import Bundle
 from jomp_codec.errors import JompError
-from jomp_conformance.campaign import Campaign
 from jomp_conformance.drift.clip import choose
 from jomp_conformance.drift.experiment import Experiment
-from jomp_conformance.farm.pool import Pool
-from jomp_conformance.request import DriftRequest, Progress
-from jomp_conformance.roster import Entrant, asked_targets
-from jomp_conformance.suite import load_suite
+from jomp_conformance.execution.pool import Pool
+from jomp_conformance.formats.suite import load_suite
+from jomp_conformance.harness.campaign import Campaign
+from jomp_conformance.harness.request import DriftRequest, Progress
+from jomp_conformance.targets.selection import SelectedTarget, asked_targets
 
 
 class Matrix(Campaign):
@@ -26,7 +26,11 @@ class Matrix(Campaign):
         self.streams = [self.choice.case.stream]
 
     def _work(
-        self, pool: Pool, entrants: list[Entrant], experiment: Experiment, progress: Progress
+        self,
+        pool: Pool,
+        selection: list[SelectedTarget],
+        experiment: Experiment,
+        progress: Progress,
     ) -> None:
-        if ready := [entrant for entrant in entrants if not entrant.reason]:
+        if ready := [selected for selected in selection if not selected.reason]:
             experiment.run_matrix(pool, self.choice, ready)

@@ -9,6 +9,8 @@ from typing import BinaryIO
 from pydantic import ValidationError
 
 from jomp_codec.errors import UnavailableError
+from jomp_conformance.execution.cleanup import scratch_folder
+from jomp_conformance.execution.launch import place_facts, stage, start_worker
 from jomp_conformance.execution.outcome import (
     Outcome,
     Process,
@@ -18,10 +20,7 @@ from jomp_conformance.execution.outcome import (
     ticks,
     with_log,
 )
-from jomp_conformance.execution.places import place_facts, stage, start_worker
-from jomp_conformance.janitor import scratch_folder
-from jomp_conformance.targets import DEFAULT_TIMEOUT, Target
-from jomp_conformance.worker.protocol import (
+from jomp_conformance.execution.worker.protocol import (
     EVENTS_FILE,
     JOB_FILE,
     Event,
@@ -30,6 +29,7 @@ from jomp_conformance.worker.protocol import (
     frames_file,
     stream_file,
 )
+from jomp_conformance.targets.target import DEFAULT_TIMEOUT, Target
 
 START_SECONDS = 60.0
 """A short time-out for vectors does not cut short the import of a runtime."""

@@ -9,7 +9,6 @@ from functools import lru_cache
 from pathlib import Path
 
 from jomp_codec.errors import UnavailableError
-from jomp_conformance.command import fill_command
 from jomp_conformance.execution.outcome import (
     Outcome,
     Process,
@@ -20,8 +19,9 @@ from jomp_conformance.execution.outcome import (
     with_log,
 )
 from jomp_conformance.execution.process import start_process
-from jomp_conformance.targets import DEFAULT_TIMEOUT, Target
-from jomp_conformance.worker.protocol import End
+from jomp_conformance.execution.worker.protocol import End
+from jomp_conformance.targets.command import fill_command
+from jomp_conformance.targets.target import DEFAULT_TIMEOUT, Target
 from jomp_runtimes.facts import cpu_name
 
 REJECTING_STATUSES = range(1, 126)

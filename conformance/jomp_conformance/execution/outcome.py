@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Protocol
 
-from jomp_conformance.worker.protocol import End
+from jomp_conformance.execution.worker.protocol import End
 
 Stop = Callable[[], bool]
 """Says whether the run has been interrupted."""

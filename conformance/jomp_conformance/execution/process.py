@@ -11,7 +11,7 @@ from pathlib import Path
 import psutil
 
 from jomp_codec.errors import UnavailableError
-from jomp_conformance import janitor
+from jomp_conformance.execution import cleanup
 
 _LOG_BYTES = 8192
 _CENSUS_SECONDS = 0.5
@@ -43,7 +43,7 @@ class LocalProcess:
         if self._killed:
             return
         self._take_census()
-        janitor.kill_group(self._child.pid)
+        cleanup.kill_group(self._child.pid)
         for member in self._family:
             with suppress(psutil.Error):
                 member.kill()
@@ -97,11 +97,11 @@ def start_process(
             stdin=subprocess.DEVNULL,
             stdout=subprocess.PIPE,
             stderr=subprocess.STDOUT,
-            **janitor.own_group(),
+            **cleanup.own_group(),
         )
     except OSError as error:
         raise UnavailableError(f"{command[0]} cannot be started: {error.strerror}") from None
-    with janitor.kill_on_death(child.pid):
+    with cleanup.kill_on_death(child.pid):
         process = LocalProcess(child, memory_mb)
         try:
             # If memory runs out between two looks, Linux should end this and not the harness.

@@ -5,9 +5,9 @@ from pathlib import Path, PurePosixPath
 from typing import Literal
 
 from jomp_codec.errors import JompError
-from jomp_conformance.digest_lists import read_digests
-from jomp_conformance.packaging.contents import file_names
-from jomp_conformance.suite import Suite
+from jomp_conformance.formats.digest_lists import read_digests
+from jomp_conformance.formats.suite import Suite
+from jomp_conformance.formats.suite_folder import file_names
 
 Finding = Literal["pass", "mismatch", "missing"]
 

@@ -8,9 +8,9 @@ import matplotlib
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from jomp_conformance.records import DriftPair
+from jomp_codec.text import one_line
+from jomp_conformance.formats.records import DriftPair
 from jomp_conformance.reports.drift_view import DriftView
-from jomp_conformance.reports.text import one_line
 
 _EXACT, _INK, _FAINT = "#177245", "#4b5563", "#d5d9df"
 _DRIFTING = ("#c2372e", "#e08a00", "#7a4fc9", "#1f6fc4", "#b83d8c", "#7b5a35")

@@ -4,7 +4,7 @@ from collections import defaultdict
 from statistics import fmean
 
 from jomp_codec.errors import counted
-from jomp_conformance.records import DriftPair, Report
+from jomp_conformance.formats.records import DriftPair, Report
 
 HEAT_STEPS = (0.01, 0.1, 1.0, 10.0)
 """Losses in dB at which a cell of the heat map gets darker."""

@@ -11,10 +11,10 @@ import jinja2
 import pandas as pd
 from markupsafe import Markup
 
+from jomp_codec import text
 from jomp_codec.errors import JompError
 from jomp_codec.files import atomic_file, naming, refuse_overwrite
-from jomp_conformance.records import Report
-from jomp_conformance.reports import text
+from jomp_conformance.formats.records import Report
 from jomp_conformance.reports.junit import junit_xml
 from jomp_conformance.reports.view import View
 

@@ -6,8 +6,8 @@ CI pages show a skipped test in green, so an incomplete run also gets a case tha
 from collections import defaultdict
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
-from jomp_conformance.records import Result, Status
-from jomp_conformance.reports.text import one_line, plain
+from jomp_codec.text import one_line, plain
+from jomp_conformance.formats.records import Result, Status
 from jomp_conformance.reports.view import View
 
 _TAGS = {"mismatch": "failure", "error": "error", "timeout": "error", "not_run": "skipped"}

@@ -9,10 +9,10 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from jomp_conformance.records import Report
-from jomp_conformance.reports.text import one_line
+from jomp_codec.text import one_line
+from jomp_conformance.formats.records import Report
+from jomp_conformance.harness.request import Progress
 from jomp_conformance.reports.view import View
-from jomp_conformance.request import Progress
 
 _COLOURS = {"pass": "green", "fail": "red", "incomplete": "yellow"}
 _FAILURES_SHOWN = 8

@@ -9,9 +9,9 @@ from typing import Any
 
 import pandas as pd
 
-from jomp_conformance.records import FAILURES, Report, Result, TargetRecord, VectorRecord
+from jomp_conformance.formats.records import FAILURES, Report, Result, TargetRecord, VectorRecord
 from jomp_conformance.reports.drift_view import DriftView
-from jomp_conformance.targets import DECODER_TARGET
+from jomp_conformance.targets.target import DECODER_TARGET
 
 FACT_TITLES = {
     "version": "Runtime version",

@@ -3,8 +3,8 @@
 import json
 from pathlib import Path
 
-from jomp_conformance.records import Report
-from jomp_conformance.suite import Suite
+from jomp_conformance.formats.records import Report
+from jomp_conformance.formats.suite import Suite
 
 FOLDER = Path(__file__).parent
 _DIALECT = {"$schema": "https://json-schema.org/draft/2020-12/schema"}

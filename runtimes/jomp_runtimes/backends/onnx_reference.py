@@ -7,7 +7,7 @@ import numpy as np
 from jomp_codec.onnx_schema import ModelProto
 from jomp_codec.runtime import Session
 from jomp_runtimes.options import PROFILES, choose
-from jomp_runtimes.preparation import inlined
+from jomp_runtimes.passes.preparation import inlined
 
 
 class OnnxReference:

@@ -12,7 +12,7 @@ from jomp_codec.errors import JompError, UnavailableError
 from jomp_codec.onnx_schema import ModelProto
 from jomp_codec.runtime import Session
 from jomp_runtimes.options import PROFILES, choose
-from jomp_runtimes.preparation import by_shape, in_precision
+from jomp_runtimes.passes.preparation import by_shape, in_precision
 
 CPU = "CPUExecutionProvider"
 CPU_PROVIDERS = {CPU, "DnnlExecutionProvider", "XnnpackExecutionProvider", "ACLExecutionProvider"}

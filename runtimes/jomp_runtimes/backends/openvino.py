@@ -10,7 +10,7 @@ from jomp_codec.onnx_schema import ModelProto
 from jomp_codec.runtime import Session
 from jomp_runtimes.loading import profile_of
 from jomp_runtimes.options import PROFILES, choose, missing_extra
-from jomp_runtimes.preparation import by_shape, inlined
+from jomp_runtimes.passes.preparation import by_shape, inlined
 
 CONVERTER = "openvino.tools.ovc"
 

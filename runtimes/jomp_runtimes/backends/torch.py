@@ -11,7 +11,7 @@ from jomp_codec.errors import ExecutionError
 from jomp_codec.onnx_schema import ModelProto, NodeProto, TensorProto
 from jomp_codec.runtime import Session
 from jomp_runtimes.options import PROFILES, choose, missing_extra
-from jomp_runtimes.preparation import in_precision, inlined
+from jomp_runtimes.passes.preparation import in_precision, inlined
 
 
 class Torch:

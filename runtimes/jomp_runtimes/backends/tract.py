@@ -10,7 +10,7 @@ import numpy as np
 from jomp_codec.onnx_schema import ModelProto
 from jomp_codec.runtime import Session
 from jomp_runtimes.options import PROFILES, choose, missing_extra
-from jomp_runtimes.preparation import by_shape
+from jomp_runtimes.passes.preparation import by_shape
 
 # tract's optimiser takes milliseconds for each operator alone, and over minutes for forty.
 PIECE_NODES = 32
@@ -30,7 +30,7 @@ class Tract:
         self.profile = choose("profile", profile, PROFILES)
 
     def load(self, model: ModelProto) -> Session:
-        from jomp_runtimes.pieces import in_pieces
+        from jomp_runtimes.passes.pieces import in_pieces
 
         return by_shape(model, partial(in_pieces, length=PIECE_NODES, build=self.build))
 

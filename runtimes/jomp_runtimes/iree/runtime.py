@@ -13,7 +13,7 @@ from jomp_codec.runtime import Session
 from jomp_runtimes.iree.compiler import Compiler
 from jomp_runtimes.iree.device import Device, Function
 from jomp_runtimes.options import PROFILES, choose, missing_extra
-from jomp_runtimes.preparation import by_shape
+from jomp_runtimes.passes.preparation import by_shape
 
 if TYPE_CHECKING:
     from jomp_runtimes.iree.kernels import Step

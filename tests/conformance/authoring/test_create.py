@@ -6,7 +6,7 @@ import pytest
 
 import jomp
 from jomp_codec.metrics import psnr
-from jomp_conformance.suite import load_suite
+from jomp_conformance.formats.suite import load_suite
 from support.clips import write_png, write_y4m
 from support.toy_codec import toy_frames, write_toy_bundle
 

@@ -10,7 +10,7 @@ from jomp_codec import files
 from jomp_codec.bitstream import open_stream
 from jomp_conformance.authoring.remake import RECIPES, SUITES, Recipes
 from jomp_conformance.authoring.stress.bundles import write_stress_bundles
-from jomp_conformance.suite import SHIPPED_SUITES, load_suite
+from jomp_conformance.formats.suite import SHIPPED_SUITES, load_suite
 
 
 @pytest.fixture(scope="module")

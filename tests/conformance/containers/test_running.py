@@ -10,8 +10,9 @@ import pytest
 from docker.errors import APIError
 
 import jomp
-from jomp_conformance import containers
-from jomp_conformance.containers.engine import engine
+from jomp_conformance.execution.container_process import start_container
+from jomp_conformance.targets import containers
+from jomp_conformance.targets.containers.engine import engine
 from support.platforms import prepared, private_engine  # noqa: F401
 from support.waiting import wait_until
 
@@ -61,7 +62,7 @@ def containers_of(folder):
 def test_a_container_is_confined(container, job, tmp_path):
     (job / "in" / "given").write_text("hello")
     (job / "in" / "given").chmod(0o600)
-    with containers.start(container, ["-c", LOOK_AROUND], job) as process:
+    with start_container(container, ["-c", LOOK_AROUND], job) as process:
         assert process.wait(300) == 0, process.logs()
         [ours] = containers_of(tmp_path)
         assert ours.attrs["HostConfig"]["Memory"] == 4 << 30
@@ -84,7 +85,7 @@ def test_a_container_is_confined(container, job, tmp_path):
 )
 def test_a_death_is_reported_as_a_signal(container, job, code, status):
     small = containers.Container(container.image, memory="200m")
-    with containers.start(small, ["-c", code], job) as process:
+    with start_container(small, ["-c", code], job) as process:
         assert process.wait(300) == status
 
 

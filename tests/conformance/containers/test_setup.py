@@ -5,9 +5,9 @@ import pytest
 from docker.errors import APIError, ImageNotFound
 
 from jomp_codec.errors import UnavailableError
-from jomp_conformance import containers
-from jomp_conformance.containers import bases, catalogue, contents, podman
-from jomp_conformance.containers.process import hardware
+from jomp_conformance.execution.container_process import hardware
+from jomp_conformance.targets import containers
+from jomp_conformance.targets.containers import bases, catalogue, contents, podman
 from support.coding import jomp  # noqa: F401
 from support.platforms import prepared, private_engine  # noqa: F401
 

@@ -8,8 +8,8 @@ import pytest
 from PIL import Image
 
 import jomp
-from jomp_conformance.checks import find_cases
-from jomp_conformance.suite import load_suite
+from jomp_conformance.formats.suite import load_suite
+from jomp_conformance.harness.jobs import find_cases
 from support import planted, port
 from support.toy_suite import write_toy_suite
 

@@ -8,12 +8,12 @@ from onnx import numpy_helper
 
 import jomp_runtimes
 from jomp_codec.bundle import Bundle
-from jomp_conformance.checks import find_cases
 from jomp_conformance.diagnosis.cuts import Trial
 from jomp_conformance.diagnosis.examination import Examination
 from jomp_conformance.diagnosis.findings import Diagnosis
 from jomp_conformance.diagnosis.server import answer
-from jomp_conformance.suite import load_suite
+from jomp_conformance.formats.suite import load_suite
+from jomp_conformance.harness.jobs import find_cases
 from jomp_streams import model_path
 from support import planted
 from support.needs import need

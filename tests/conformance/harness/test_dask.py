@@ -15,10 +15,10 @@ import pytest
 
 import jomp
 from jomp_codec.errors import UnavailableError
-from jomp_conformance.checks import VectorJob, find_cases
-from jomp_conformance.farm.shipping import pack
-from jomp_conformance.suite import load_suite
-from jomp_conformance.targets import Target
+from jomp_conformance.execution.job_files import pack
+from jomp_conformance.formats.suite import load_suite
+from jomp_conformance.harness.jobs import VectorJob, find_cases
+from jomp_conformance.targets.target import Target
 from support.needs import need
 from support.waiting import is_gone, wait_until
 
@@ -66,7 +66,7 @@ def cluster(spawn, tmp_path):
 def decoding_children(worker):
     def decodes(child):
         try:
-            return "jomp_conformance.worker" in child.cmdline()
+            return "jomp_conformance.execution.worker" in child.cmdline()
         except psutil.Error:
             return False
 
@@ -94,7 +94,7 @@ def test_a_target_goes_to_the_worker_that_has_it_and_is_incomplete_without(
     cluster, shared_suite, targets_file, tmp_path, monkeypatch
 ):
     address, add_worker = cluster
-    monkeypatch.setattr("jomp_conformance.farm.cluster.PATIENCE_SECONDS", 1)
+    monkeypatch.setattr("jomp_conformance.execution.dask_pool.PATIENCE_SECONDS", 1)
     add_worker()
     (tmp_path / "bin").mkdir()
     (tmp_path / "bin/board").symlink_to(shutil.which("env"))
@@ -137,7 +137,7 @@ def test_an_interrupted_run_leaves_nothing_running_on_the_cluster(
 @pytest.mark.slow
 def test_an_address_without_a_scheduler_gets_one_line(shared_suite, monkeypatch):
     need(find_spec("distributed"), "needs the dask extra")
-    monkeypatch.setattr("jomp_conformance.farm.cluster.CONNECT_SECONDS", 1)
+    monkeypatch.setattr("jomp_conformance.execution.dask_pool.CONNECT_SECONDS", 1)
     with socket.socket() as ours, pytest.raises(UnavailableError, match="no Dask scheduler"):
         ours.bind(("127.0.0.1", 0))
         jomp.run(shared_suite, scheduler=f"tcp://127.0.0.1:{ours.getsockname()[1]}")

@@ -10,9 +10,9 @@ import jomp
 from jomp_codec.errors import UnavailableError
 from jomp_conformance.drift.clip import Clip, back_and_forth, choose
 from jomp_conformance.drift.jobs import compare_frames
-from jomp_conformance.records import DriftPair
+from jomp_conformance.formats.records import DriftPair
+from jomp_conformance.formats.suite import load_suite
 from jomp_conformance.reports.drift_view import DriftView
-from jomp_conformance.suite import load_suite
 
 
 def test_integer_and_the_float_control_are_exact_and_half_precision_is_not(passed):

@@ -6,10 +6,10 @@ import pytest
 
 import jomp
 from jomp_conformance.execution.outcome import Outcome
-from jomp_conformance.judge import judge
-from jomp_conformance.suite import load_suite
-from jomp_conformance.targets import Target
-from jomp_conformance.verdict import conclude
+from jomp_conformance.formats.suite import load_suite
+from jomp_conformance.harness.comparison import judge
+from jomp_conformance.harness.verdict import conclude
+from jomp_conformance.targets.target import Target
 from support.toy_suite import NAMES, edit_json, md5, rewrite_unit
 
 

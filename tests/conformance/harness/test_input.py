@@ -12,12 +12,12 @@ import pytest
 
 import jomp
 from jomp_codec.errors import JompError
-from jomp_conformance.farm.merge import merge_reports
+from jomp_conformance.formats.suite import load_suite
+from jomp_conformance.harness.runner import Run, RunRequest
 from jomp_conformance.reports.files import FORMATS
+from jomp_conformance.reports.merge import merge_reports
 from jomp_conformance.reports.view import View
-from jomp_conformance.runner import Run, RunRequest
-from jomp_conformance.suite import load_suite
-from jomp_conformance.targets import known_targets
+from jomp_conformance.targets.target import known_targets
 from support.toy_suite import NAMES, edit_json, md5
 
 ENCODINGS = ["utf-8", "utf-8-sig", "utf-16", "utf-16-le"]
@@ -185,7 +185,9 @@ def test_vectors_are_listed_with_their_files(cli, shared_suite):
 
 
 def test_targets_are_listed_with_their_availability(cli, targets_file, monkeypatch):
-    monkeypatch.setattr("jomp_conformance.containers.unavailable_reason", lambda _: "no engine")
+    monkeypatch.setattr(
+        "jomp_conformance.targets.containers.unavailable_reason", lambda _: "no engine"
+    )
     file = targets_file(absent={"command": "no-such-decoder {input} {output}"})
     rows = json.loads(cli("list", "targets", "--targets-file", file, "--json")[1])
     available = {row["name"]: row["available"] for row in rows}

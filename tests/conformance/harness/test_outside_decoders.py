@@ -6,9 +6,9 @@ import sys
 import pytest
 
 import jomp
-from jomp_conformance.command import fill_command
 from jomp_conformance.execution.external import run_decoder
-from jomp_conformance.targets import decoder_target
+from jomp_conformance.targets.command import fill_command
+from jomp_conformance.targets.target import decoder_target
 from support.needs import need
 from support.waiting import is_gone, wait_until
 

@@ -7,12 +7,12 @@ import pytest
 
 import jomp
 from jomp_codec.errors import JompError
-from jomp_conformance.checks import find_cases
-from jomp_conformance.farm.merge import merge_reports
-from jomp_conformance.farm.partition import split_cases
-from jomp_conformance.records import Report
+from jomp_conformance.formats.records import Report
+from jomp_conformance.formats.suite import load_suite
+from jomp_conformance.harness.jobs import find_cases
+from jomp_conformance.harness.shards import split_cases
+from jomp_conformance.reports.merge import merge_reports
 from jomp_conformance.reports.view import View
-from jomp_conformance.suite import load_suite
 from support.needs import need
 from support.toy_suite import edit_json
 

@@ -5,7 +5,7 @@ import shutil
 import pytest
 
 import jomp
-from jomp_conformance.suite import load_suite
+from jomp_conformance.formats.suite import load_suite
 from support.toy_suite import edit_json, rewrite_unit
 
 

@@ -115,7 +115,7 @@ def test_a_full_scratch_disk_is_incomplete(shared_suite, monkeypatch):
 
 
 def test_the_worker_needs_only_what_a_container_has(spawn):
-    script = "import sys, jomp_conformance.worker.__main__; print(*sys.modules)"
+    script = "import sys, jomp_conformance.execution.worker.__main__; print(*sys.modules)"
     modules = set(spawn("-c", script, stdout=subprocess.PIPE, text=True).communicate()[0].split())
     assert "jomp_codec.decoder" in modules
     heavy = ["av", "pandas", "psutil", "rich", "typer", "docker", "jomp", "PIL", "torch"]

@@ -1,7 +1,7 @@
 import pytest
 
 from jomp_codec.errors import JompError
-from jomp_conformance.digest_lists import read_digests
+from jomp_conformance.formats.digest_lists import read_digests
 
 A, B = "0123456789abcdef" * 2, "fedcba9876543210" * 2
 STYLES = {

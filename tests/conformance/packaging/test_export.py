@@ -9,8 +9,8 @@ from importlib.util import find_spec
 import pytest
 
 import jomp
+from jomp_conformance.formats.suite import load_suite
 from jomp_conformance.packaging.archive import export_suite
-from jomp_conformance.suite import load_suite
 from support import port
 from support.needs import need
 from support.toy_suite import NAMES, SIZES, edit_json, write_toy_suite

@@ -14,7 +14,7 @@ from torch.nn import functional
 import jomp
 from jomp import Analyse, FrameProgram, Read, Run
 from jomp_codec.metrics import psnr
-from jomp_training.rehearsal import Rehearsal
+from jomp_exporter.dry_run import DryRun
 from support.coding import jomp as command  # noqa: F401
 from support.footage import drifting_scene
 from support.torch_forms import Form, conv, plain
@@ -92,7 +92,7 @@ def test_the_bundle_codes_as_the_modules_do(bundle, tmp_path, arithmetic, runtim
     )
     decoded = np.stack(list(jomp.decode(stream, model=bundle, runtime=runtime)))
     planar = torch.from_numpy(clip).movedim(-1, 1).split(1)
-    expected = torch.cat(Rehearsal(video_codec()).code(planar, 40)).movedim(1, -1)[:, :21, :35]
+    expected = torch.cat(DryRun(video_codec()).code(planar, 40)).movedim(1, -1)[:, :21, :35]
     assert psnr(decoded, clip) > 38
     assert (decoded != expected.numpy()).mean() < 0.01
 

@@ -9,7 +9,7 @@ from torch import nn
 import jomp
 from jomp_codec.graph_reader import read_graph
 from jomp_codec.operators.activations import LeakyRelu
-from jomp_exporter.translation.rules import activations
+from jomp_exporter.frontend.rules import activations
 from support.exported import real, run_file
 from support.torch_forms import Form, conv, picture, snr
 

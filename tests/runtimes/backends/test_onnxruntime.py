@@ -3,7 +3,7 @@ import pytest
 
 import jomp_runtimes
 from jomp_codec.bitstream import StreamReader
-from jomp_exporter.writer import write_graph
+from jomp_exporter.lowering.writer import write_graph
 from jomp_runtimes.backends.onnxruntime import library
 from jomp_runtimes.coders import open_decoder
 from support.graphs import graph_case

@@ -9,7 +9,7 @@ from onnx import helper
 
 import jomp_runtimes
 from jomp_codec.errors import ExecutionError, UnavailableError
-from jomp_exporter.writer import write_graph
+from jomp_exporter.lowering.writer import write_graph
 from support.graphs import operator_case
 from support.platforms import opened, prepared
 
@@ -32,7 +32,7 @@ def test_no_other_runtime_or_telemetry_is_loaded(name):
     prepared(name)
     code = f"""
 import sys, jomp_runtimes
-from jomp_exporter.writer import write_graph
+from jomp_exporter.lowering.writer import write_graph
 from support.graphs import operator_case
 case = operator_case("Conv", 0)
 load = jomp_runtimes.loader(jomp_runtimes.open_runtime({name!r}, 1))
@@ -82,7 +82,7 @@ def test_an_iree_runtime_and_its_sessions_may_end_in_any_order(name, monkeypatch
     monkeypatch.setenv("MALLOC_PERTURB_", "165")  # glibc then spoils freed memory
     code = f"""
 import jomp_runtimes
-from jomp_exporter.writer import write_graph
+from jomp_exporter.lowering.writer import write_graph
 from support.graphs import operator_case
 case = operator_case("Abs", 0)
 for order in ([0, 1], [1, 0], []):

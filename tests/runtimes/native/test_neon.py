@@ -4,8 +4,8 @@ import shutil
 
 import pytest
 
-from jomp_conformance import containers
-from jomp_conformance.suite import load_suite
+from jomp_conformance.execution.container_process import start_container
+from jomp_conformance.formats.suite import load_suite
 from support.native_build import TESTS, compile_library
 from support.needs import need
 from support.platforms import prepared, private_engine  # noqa: F401
@@ -58,7 +58,7 @@ def test_kernels_and_the_smoke_suite_on_neon(tmp_path):
         (given / "streams" / model.name).mkdir(parents=True, exist_ok=True)
         shutil.copy(suite.stream_path(vector), given / "streams" / model.name / vector.name)
 
-    with containers.start(arm, ["-c", CHECKS], tmp_path) as process:
+    with start_container(arm, ["-c", CHECKS], tmp_path) as process:
         assert process.wait(SECONDS) == 0, process.logs()
         assert "neon passed" in process.logs()
     found = {path.name: tuple(path.read_text().split()) for path in out.iterdir()}

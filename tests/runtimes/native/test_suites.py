@@ -1,8 +1,8 @@
 import pytest
 
-from jomp_conformance.checks import check_vectors
-from jomp_conformance.suite import load_suite
-from jomp_conformance.targets import Target
+from jomp_conformance.formats.suite import load_suite
+from jomp_conformance.harness.jobs import check_vectors
+from jomp_conformance.targets.target import Target
 from jomp_runtimes.native.library import supported_instruction_sets
 
 

@@ -11,9 +11,9 @@ from typer.testing import CliRunner
 
 from jomp.cli import build_app
 from jomp_codec.errors import JompError
+from jomp_exporter.quantization import components_of
 from jomp_training.model.checkpoint import Checkpoint
 from jomp_training.model.plans import load_plan
-from jomp_training.quantization import components_of
 from jomp_training.trainer import run
 from jomp_training.trainer.episodes import Episodes
 from jomp_training.trainer.footage import find_footage

@@ -4,10 +4,10 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
+from jomp_exporter.warp import warp
 from jomp_training.model.field import CELL, TILE, motion_basis
 from jomp_training.model.layers import Transform, enlarge
 from jomp_training.model.quality import RATE_WEIGHT
-from jomp_training.warp import warp
 
 SCHEDULE = (16, 8, 8, 4, 4, 2, 2, 1, 1)
 """The pyramid level of each Gauss-Newton step."""

@@ -7,12 +7,12 @@ from typing import Any
 import torch
 
 from jomp_codec.errors import JompError
+from jomp_exporter.plan import CodecPlan
 from jomp_training.model.card import model_card
 from jomp_training.model.checkpoint import Checkpoint
 from jomp_training.model.codec import BYTE_TENSORS, VideoCodec
 from jomp_training.model.field import ALIGNMENT
 from jomp_training.model.quality import TIER_CYCLE, parameter_tables
-from jomp_training.plan import CodecPlan
 
 RARE = 2.0**-17
 """A magnitude that is less likely than this among nonzero symbols is left to the escape."""

@@ -6,12 +6,12 @@ from collections.abc import Mapping
 import torch
 from torch import Tensor, nn
 
+from jomp_exporter.quantization import Component, quantize
+from jomp_exporter.quantization.layers import QuantizedConv
 from jomp_training.model.codec import FrameCodec, VideoCodec
 from jomp_training.model.config import Precision
 from jomp_training.model.field import ALIGNMENT
 from jomp_training.model.simulation import Observer, simulate
-from jomp_training.quantization import Component, quantize
-from jomp_training.quantization.layers import QuantizedConv
 
 PAPER_MACS_PER_PIXEL = 900_000
 

@@ -4,6 +4,7 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
+from jomp_exporter.warp import warp
 from jomp_training.model.config import Architecture
 from jomp_training.model.entropy_model import SIDE_TABLES, table_index
 from jomp_training.model.field import THUMBNAIL_DC_STEP, FieldDecoder, motion_basis, thumbnail_basis
@@ -16,7 +17,6 @@ from jomp_training.model.layers import (
     enlarge,
     head,
 )
-from jomp_training.warp import warp
 
 HYPER_CHANNELS = 4
 FEATURE_GAIN = 32

@@ -3,8 +3,8 @@
 import torch
 from torch import Tensor
 
+from jomp_exporter.quantization import clamp_widths, parameter_groups
 from jomp_training.model.codec import VideoCodec
-from jomp_training.quantization import clamp_widths, parameter_groups
 from jomp_training.trainer.settings import Settings
 from jomp_training.trainer.workers import Worker
 

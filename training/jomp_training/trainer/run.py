@@ -12,10 +12,10 @@ from torch import Tensor
 
 from jomp_codec.errors import JompError
 from jomp_codec.files import read_bytes, refuse_overwrite
+from jomp_exporter.quantization import bitops, components_of
 from jomp_training.model.checkpoint import Checkpoint, Header
 from jomp_training.model.codec import VideoCodec
 from jomp_training.model.precision import scaled_lambda
-from jomp_training.quantization import bitops, components_of
 from jomp_training.trainer.episodes import INTRA_WEIGHT, Episodes
 from jomp_training.trainer.footage import Footage, find_footage
 from jomp_training.trainer.optimizer import Optimizer

@@ -75,7 +75,7 @@ class Builder:
         return Graph(self.name, self.inputs, ports, tuple(self.nodes), self.constants)
 
 
-class Bench(Builder):
+class TaskRunner(Builder):
     """A graph of independent probes on the operands `x`, one value for each cell."""
 
     def __init__(self, name: str) -> None:

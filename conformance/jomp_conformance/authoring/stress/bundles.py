@@ -11,11 +11,11 @@ from jomp_codec.entropy.tables import Table
 from jomp_codec.graph import Graph
 from jomp_codec.manifest import FrameProgram, Manifest, Read, Run
 from jomp_conformance.authoring.stress import frames, probes
-from jomp_conformance.authoring.stress.builder import OPERANDS, Bench
-from jomp_exporter.writer import write_graph
+from jomp_conformance.authoring.stress.builder import OPERANDS, TaskRunner
+from jomp_exporter.lowering.writer import write_graph
 
 # Each with the side of a cell: the pixels that show the results for one place of the operands.
-BENCHES: dict[str, tuple[Callable[[Bench], None], int]] = {
+BENCHES: dict[str, tuple[Callable[[TaskRunner], None], int]] = {
     "stress-elements": (probes.elements, 8),
     "stress-convolutions": (probes.convolutions, 8),
     "stress-paper": (probes.paper_constants, 4),
@@ -44,7 +44,7 @@ def _without_defaults(graph: Graph) -> onnx.ModelProto:
 
 def _write_bench(folder: Path, name: str) -> Bundle:
     add_probes, cell = BENCHES[name]
-    bench = Bench(add_probes.__name__)
+    bench = TaskRunner(add_probes.__name__)
     add_probes(bench)
     halves = tuple(port.name for port in bench.inputs)
     reads = (Read(output=half, tables=(0,) * OPERANDS, stride=cell) for half in halves)

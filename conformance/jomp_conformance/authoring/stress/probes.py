@@ -24,7 +24,7 @@ from jomp_codec.operators.resize import Resize
 from jomp_codec.operators.sampling import Grid, GridSample
 from jomp_codec.operators.shuffle import PixelShuffle, PixelUnshuffle
 from jomp_codec.operators.warp import Warp
-from jomp_conformance.authoring.stress.builder import OPERANDS, Bench
+from jomp_conformance.authoring.stress.builder import OPERANDS, TaskRunner
 
 SAME = (1, 1, 1, 1)
 
@@ -34,7 +34,7 @@ def just_below_a_tie(factor: int, shift: int) -> int:
     return ((1 << shift - 1) - 1) * pow(factor, -1, 1 << shift) % (1 << shift)
 
 
-def elements(bench: Bench) -> None:
+def elements(bench: TaskRunner) -> None:
     a, b, one = bench.pick(0, 1, 2), bench.pick(3, 4, 5), bench.pick(6)
     bench.check("add", Add(), a, b)
     bench.check("subtract", Subtract(), a, one)
@@ -67,7 +67,7 @@ def elements(bench: Bench) -> None:
     )
 
 
-def convolutions(bench: Bench) -> None:
+def convolutions(bench: TaskRunner) -> None:
     def bias(outputs: int, bits: int = 20) -> np.ndarray:
         return bench.integers("int32", outputs, bits=bits)
 
@@ -115,7 +115,7 @@ def convolutions(bench: Bench) -> None:
     bench.check("byte_conv_widest", ByteConv(shift=17, pads=SAME), many, extreme, bias(3, 16))
 
 
-def paper_constants(bench: Bench) -> None:
+def paper_constants(bench: TaskRunner) -> None:
     """Algorithm 1 as printed: n_in = 4, n_out = 40, and both shifts floor."""
     first = Conv(
         s_in=16383, n_in=4, activation_bits=14, s_out=2101441, n_out=40, half_up=0, pads=SAME
@@ -129,7 +129,7 @@ def paper_constants(bench: Bench) -> None:
     bench.check("conv_paper_w8a8", second, active, weights, bench.integers("int32", 4, bits=20))
 
 
-def geometry(bench: Bench) -> None:
+def geometry(bench: TaskRunner) -> None:
     one, pair, flow = bench.pick(0), bench.pick(2, 3), bench.pick(4, 5)
     picture = bench.add(Store(shift=14, zero=128), pair)
     bench.check("warp_bytes", Warp(precision=6, shift=0), picture, flow)

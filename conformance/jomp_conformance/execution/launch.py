@@ -1,0 +1,74 @@
+"""Starts a worker where its target says: on this machine, under an emulator or in a container."""
+
+import os
+import platform
+import shutil
+import sys
+from collections.abc import Sequence
+from contextlib import AbstractContextManager
+from pathlib import Path
+
+from jomp_conformance.execution.container_process import start_container
+from jomp_conformance.execution.outcome import Process
+from jomp_conformance.execution.process import start_process
+from jomp_conformance.execution.worker.protocol import JOB_FILE, Task
+from jomp_conformance.targets.target import Target
+
+_THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
+_ARCHITECTURES = {"amd64": "x86_64", "arm64": "aarch64", "i686": "x86_64"}
+
+
+def stage(target: Target, tasks: Sequence[Task], folder: Path) -> list[Task]:
+    """The tasks with paths that the worker can open. A container sees only the job's folder."""
+    staged: dict[Path, Path] = {}
+
+    def reachable(path: Path) -> Path:
+        if not target.image:
+            return path.absolute()
+        if path not in staged:
+            staged[path] = Path("in", f"{len(staged)}-{path.name}")
+            if path.is_dir():
+                shutil.copytree(path, folder / staged[path], copy_function=shutil.copyfile)
+            else:
+                shutil.copyfile(path, folder / staged[path])
+        return staged[path]
+
+    return [
+        task.model_copy(update={"source": reachable(task.source), "model": reachable(task.model)})
+        for task in tasks
+    ]
+
+
+def start_worker(
+    target: Target, folder: Path, module: str = "jomp_conformance.execution.worker"
+) -> AbstractContextManager[Process]:
+    arguments = ["-m", module, JOB_FILE]
+    if container := target.container:
+        return start_container(container, arguments, folder)
+    env = {}
+    if target.threads:
+        env = {name: os.environ.get(name, str(target.threads)) for name in _THREAD_VARIABLES}
+    if not target.python:
+        # The worker must find the very runtimes that this process has listed.
+        env["PYTHONPATH"] = os.pathsep.join(str(Path(entry).absolute()) for entry in sys.path)
+    command = [*target.emulator, _located(target.python or sys.executable), *arguments]
+    command[0] = _located(command[0])
+    return start_process(command, env=env | target.env, memory_mb=target.memory_mb, folder=folder)
+
+
+def place_facts(target: Target, environment: dict[str, str]) -> dict[str, str]:
+    """Emulation that a worker cannot see from inside."""
+    if target.emulator:
+        return {"emulated": "yes", "emulator": " ".join(target.emulator)}
+    inside = environment.get("architecture", platform.machine())
+    return {} if _family(inside) == _family(platform.machine()) else {"emulated": "yes"}
+
+
+def _family(architecture: str) -> str:
+    return _ARCHITECTURES.get(architecture.lower(), architecture.lower())
+
+
+def _located(program: str) -> str:
+    """The worker starts in another folder, where a relative path would mean something else."""
+    found = shutil.which(program)
+    return str(Path(found).absolute()) if found else program

@@ -1,1 +1,0 @@
-"""Spreading work: over cores, over a Dask cluster, and over the shards of a CI matrix."""

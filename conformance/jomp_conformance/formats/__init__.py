@@ -1,0 +1,1 @@
+"""The files that users keep: suites, reports and lists of digests."""

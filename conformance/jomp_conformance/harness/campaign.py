@@ -1,0 +1,62 @@
+"""What `jomp run` and `jomp drift` share: a pool, targets, and a report even after Ctrl-C."""
+
+import time
+from abc import ABC, abstractmethod
+from pathlib import Path
+from typing import Any
+
+from jomp_conformance.drift.experiment import Experiment
+from jomp_conformance.execution.pool import Pool, open_pool
+from jomp_conformance.formats.records import Report
+from jomp_conformance.formats.suite import Suite
+from jomp_conformance.harness.request import Progress, Request
+from jomp_conformance.harness.verdict import conclude
+from jomp_conformance.targets.selection import SelectedTarget, select_targets
+from jomp_conformance.targets.target import Target
+
+
+class Campaign(ABC):
+    """Building one checks all input, so that a mistake is refused before anything starts."""
+
+    verb: str
+    request: Request
+    asked: list[Target]
+    suite: Suite
+    streams: list[Path]
+
+    @property
+    def inputs(self) -> list[Path]:
+        files = [self.suite.file, self.request.targets_file, *self.streams]
+        return [file for file in files if file]
+
+    def execute(self, version: str, progress: Progress) -> Report:
+        start, interrupted, experiment = time.monotonic(), False, Experiment(progress)
+        selection = [SelectedTarget(target) for target in self.asked]
+        try:
+            with open_pool(self.request.jobs, self.request.scheduler) as pool:
+                selection = select_targets(self.asked, pool, self.request.timeout)
+                self._work(pool, selection, experiment, progress)
+        except KeyboardInterrupt:
+            interrupted = True
+        return conclude(
+            jomp_version=version,
+            seconds=round(time.monotonic() - start, 1),
+            commands=[self.request.command(self.verb)],
+            interrupted=interrupted,
+            targets=[selected.record() for selected in selection],
+            **self._findings(selection),
+            **experiment.findings(),
+        )
+
+    @abstractmethod
+    def _work(
+        self,
+        pool: Pool,
+        selection: list[SelectedTarget],
+        experiment: Experiment,
+        progress: Progress,
+    ) -> None: ...
+
+    def _findings(self, selection: list[SelectedTarget]) -> dict[str, Any]:
+        """The report's fields about vectors."""
+        return {"suite": None, "shards": None, "results": []}

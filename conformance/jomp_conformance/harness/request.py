@@ -1,0 +1,59 @@
+"""What a user asks of `jomp run` or `jomp drift`."""
+
+import math
+import shlex
+from collections.abc import Callable
+from dataclasses import dataclass, fields
+from pathlib import Path
+
+from jomp_codec.errors import JompError
+from jomp_conformance.formats.suite import DEFAULT_SUITE
+
+Progress = Callable[[str, int, int], None]
+"""Is told the stage, and how many of how many steps in it are done."""
+
+
+def silent(stage: str, done: int, total: int) -> None:
+    pass
+
+
+@dataclass(frozen=True)
+class Request:
+    """Each field is named as its flag."""
+
+    suite: str = DEFAULT_SUITE
+    target: tuple[str, ...] = ()
+    targets_file: Path | None = None
+    jobs: int | None = None
+    timeout: float | None = None
+    scheduler: str | None = None
+
+    def __post_init__(self) -> None:
+        if self.jobs is not None and self.jobs < 1:
+            raise JompError(f"--jobs is {self.jobs}; it must be at least 1")
+        if self.timeout is not None and not 0 < self.timeout < math.inf:
+            raise JompError(f"--timeout is {self.timeout:g}; it must be a positive number")
+
+    def command(self, verb: str) -> str:
+        words = ["jomp", verb]
+        for field in fields(self):
+            flag, value = f"--{field.name.replace('_', '-')}", getattr(self, field.name)
+            for item in value if isinstance(value, tuple) else [value]:
+                if item is not None and item is not False:
+                    words += [flag] if item is True else [flag, str(item)]
+        return shlex.join(words)
+
+
+@dataclass(frozen=True)
+class RunRequest(Request):
+    vector: tuple[str, ...] = ()
+    decoder: str | None = None
+    shard: str | None = None
+    no_drift: bool = False
+
+
+@dataclass(frozen=True)
+class DriftRequest(Request):
+    vector: str | None = None
+    frames: int | None = None
+    quality: int | None = None

@@ -1,0 +1,142 @@
+"""`jomp run`: every chosen vector on every chosen target, then the drift experiment."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import jomp_streams
+from jomp_codec.bitstream import open_stream
+from jomp_codec.bundle import Bundle
+from jomp_codec.errors import JompError, StreamError
+from jomp_codec.files import read_json
+from jomp_conformance.drift.experiment import Experiment
+from jomp_conformance.execution.pool import Lost, Pool
+from jomp_conformance.formats.records import Result, SuiteRecord, VectorRecord
+from jomp_conformance.formats.suite import Suite, Vector, load_suite
+from jomp_conformance.harness.campaign import Campaign
+from jomp_conformance.harness.jobs import Case, VectorJob, find_cases
+from jomp_conformance.harness.request import Progress, RunRequest
+from jomp_conformance.harness.shards import parse_shard, split_cases, take_shard
+from jomp_conformance.targets.selection import SelectedTarget, asked_targets
+
+
+class Run(Campaign):
+    verb = "run"
+    request: RunRequest
+
+    def __init__(self, request: RunRequest) -> None:
+        self.request = request
+        self.asked = asked_targets(request.target, request.decoder, request.targets_file)
+        self.shards = None if request.shard is None else parse_shard(request.shard)
+        self.suite = load_suite(request.suite)
+        selected = self.suite.select(request.vector)
+        self.record = _suite_record(self.suite, selected)
+        self.cases = find_cases(self.suite, take_shard(selected, self.shards))
+        _check_bundles(self.suite, self.cases)
+        self.found: dict[tuple[str, str], Result] = {}
+        self.streams = [case.stream for case in self.cases]
+
+    def _work(
+        self,
+        pool: Pool,
+        selection: list[SelectedTarget],
+        experiment: Experiment,
+        progress: Progress,
+    ) -> None:
+        self._decode_vectors(pool, selection, progress)
+        self._measure_drift(pool, selection, experiment)
+
+    def _findings(self, selection: list[SelectedTarget]) -> dict[str, Any]:
+        results = [self._result(e, case.vector) for e in selection for case in self.cases]
+        return {"suite": self.record, "shards": self.shards, "results": results}
+
+    def _decode_vectors(
+        self, pool: Pool, selection: list[SelectedTarget], progress: Progress
+    ) -> None:
+        running = {selected.target.name: selected for selected in selection if not selected.reason}
+        jobs = [
+            VectorJob(selected.target, cases)
+            for selected in running.values()
+            for cases in self._pieces(selected, pool)
+        ]
+        total = len(running) * len(self.cases)
+        progress("Decoding vectors", 0, total)
+        for job, item in pool.run(jobs):
+            selected = running[job.target.name]
+            if isinstance(item, Lost):
+                selected.reason = item.reason
+                continue
+            result, environment = item
+            selected.saw(environment)
+            self.found[result.target, result.vector] = result
+            progress("Decoding vectors", len(self.found), total)
+
+    def _pieces(self, selected: SelectedTarget, pool: Pool) -> list[tuple[Case, ...]]:
+        # A command may drive a board or a device that serves one stream at a time.
+        alone = selected.target.command and not (self.request.jobs or self.request.scheduler)
+        return split_cases(self.cases, 1 if alone else pool.slots)
+
+    def _measure_drift(
+        self, pool: Pool, selection: list[SelectedTarget], experiment: Experiment
+    ) -> None:
+        later_shard = self.shards and self.shards.present != (1,)
+        if self.request.no_drift or self.request.vector or later_shard:
+            return
+        # A target that crashed or hung has its verdict, and would only do so again.
+        broken = {
+            result.target
+            for result in self.found.values()
+            if result.status in ("error", "timeout", "not_run")
+        }
+        ready = [e for e in selection if e.target.runtime and not e.reason]
+        if left_out := [e.target.name for e in ready if e.target.name in broken]:
+            experiment.notes.append(f"Left out for their results above: {', '.join(left_out)}.")
+        if sound := [e for e in ready if e.target.name not in broken]:
+            experiment.run_one_row(pool, self.suite, sound)
+
+    def _result(self, selected: SelectedTarget, vector: Vector) -> Result:
+        return self.found.get((selected.target.name, vector.name)) or Result(
+            target=selected.target.name,
+            vector=vector.name,
+            status="not_run",
+            expected_md5=vector.md5,
+            message=selected.reason or "the run was interrupted",
+        )
+
+
+def _check_bundles(suite: Suite, cases: Sequence[Case]) -> None:
+    """A damaged or stale bundle is bad input. A decoder must not fail for it, nor reject by it."""
+    shipped = Path(jomp_streams.__file__).resolve().parent
+    ids = {}
+    for folder in sorted({case.model for case in cases}):
+        if folder.resolve().is_relative_to(shipped):
+            ids[folder] = read_json(folder / "model.json").get("id")
+        else:
+            ids[folder] = Bundle.open(folder).id
+    for case in (case for case in cases if case.vector.valid):
+        # A header that cannot be read is for the decoder to meet, and fails the vector.
+        with suppress(StreamError), open_stream(case.stream) as stream:
+            if stream.header.bundle_id != ids[case.model]:
+                raise JompError(
+                    f"{suite.file}: {case.vector.name}: the stream is for the bundle "
+                    f"{stream.header.bundle_id}, and {case.model} is {ids[case.model]}"
+                )
+
+
+def _suite_record(suite: Suite, selected: Sequence[Vector]) -> SuiteRecord:
+    names = {vector.name for vector in selected}
+    copied = {"name", "feature", "description", "md5", "width", "height", "corners"}
+    vectors = (
+        VectorRecord(
+            **vector.model_dump(include=copied),
+            frames=len(vector.frame_md5s),
+            selected=vector.name in names,
+        )
+        for vector in suite.vectors
+    )
+    return SuiteRecord(
+        **suite.model_dump(include={"name", "version", "description", "corners"}),
+        sha256=suite.sha256(),
+        vectors=tuple(vectors),
+    )

@@ -1,0 +1,98 @@
+"""The one place that decides whether a run passed."""
+
+from collections import Counter
+from datetime import UTC, datetime
+from typing import Any
+
+from jomp_codec.errors import counted
+from jomp_conformance.formats.records import FAILURES, Report, Verdict
+
+
+def conclude(**findings: Any) -> Report:
+    """A report of these findings, with the verdict that follows from them."""
+    draft = Report(
+        schema_version=1,
+        verdict="incomplete",
+        summary="",
+        created=datetime.now(UTC).isoformat(timespec="seconds"),
+        **findings,
+    )
+    verdict: Verdict
+    if reasons := _failures(draft):
+        verdict, reasons = "fail", reasons + _gaps(draft)
+    elif reasons := _gaps(draft):
+        verdict = "incomplete"
+    else:
+        verdict, reasons = "pass", [_achievement(draft)]
+    summary = f"{verdict.upper()}{_scope(draft)}: {'; '.join(reasons)}."
+    return draft.model_copy(update={"verdict": verdict, "summary": summary})
+
+
+def _failures(report: Report) -> list[str]:
+    failures = []
+    if failed := Counter(row.target for row in report.results if row.status in FAILURES):
+        failures.append(f"{counted(failed.total(), 'result')} failed, on {_some(list(failed))}")
+    integer = [pair for pair in report.drift if pair.arithmetic == "integer"]
+    if inexact := sum(pair.status in FAILURES for pair in integer):
+        failures.append(f"{inexact} of {counted(len(integer), 'integer drift pair')} not exact")
+    return failures
+
+
+def _gaps(report: Report) -> list[str]:
+    """Counted from what was due, so that a result which is absent is missed too."""
+    gaps = ["the run was interrupted"] if report.interrupted else []
+    if report.shards and (missing := report.shards.missing):
+        gaps.append(f"missing shard {_some([f'{i}/{report.shards.count}' for i in missing])}")
+    required = [target.name for target in report.targets if target.required]
+    integer = [pair for pair in report.drift if pair.arithmetic == "integer"]
+    if report.suite:
+        due = _vectors_due(report)
+        ran = Counter(row.target for row in report.results if row.status != "not_run")
+        short = [name for name in required if ran[name] != due]
+    else:
+        due = len(integer)
+        encoders = {pair.encoder for pair in integer}
+        short = [name for name in required if name not in encoders]
+    if short:
+        gaps.append(f"{_some(short)} did not run in full")
+    elif not (due and required):
+        gaps.append("nothing ran")
+    if skipped := sum(pair.status == "not_run" for pair in integer):
+        gaps.append(f"{counted(skipped, 'integer drift pair')} did not run")
+    return gaps
+
+
+def _vectors_due(report: Report) -> int:
+    assert report.suite
+    selected = sum(vector.selected for vector in report.suite.vectors)
+    if report.shards and not report.shards.merged:
+        return len(range(report.shards.present[0] - 1, selected, report.shards.count))
+    return selected
+
+
+def _scope(report: Report) -> str:
+    if not report.suite:
+        return ""
+    due, total = _vectors_due(report), len(report.suite.vectors)
+    if due == total:
+        return ""
+    own = report.shards if report.shards and not report.shards.merged else None
+    shard = f", shard {own.present[0]}/{own.count}" if own else ""
+    return f" on part of the suite ({due:,} of {counted(total, 'vector')}{shard})"
+
+
+def _achievement(report: Report) -> str:
+    if not report.suite:
+        pairs = sum(pair.arithmetic == "integer" for pair in report.drift)
+        return f"{pairs} of {counted(pairs, 'integer pair')} bit-exact"
+    targets = sum(target.required for target in report.targets)
+    return (
+        f"{counted(targets, 'target')} passed {counted(_vectors_due(report), 'vector')} "
+        f"of the suite {report.suite.name}"
+    )
+
+
+def _some(names: list[str]) -> str:
+    return (
+        ", ".join(names) if len(names) <= 4 else f"{', '.join(names[:3])} and {len(names) - 3} more"
+    )

@@ -1,0 +1,1 @@
+"""What is tested and where: runtimes, containers and outside decoders."""

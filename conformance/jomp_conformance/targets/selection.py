@@ -1,0 +1,81 @@
+"""Which targets a run covers, and what becomes known of each."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import jomp_runtimes
+from jomp_conformance.execution.pool import Pool
+from jomp_conformance.formats.records import TargetRecord
+from jomp_conformance.targets.target import (
+    Target,
+    decoder_target,
+    find_targets,
+    known_targets,
+    read_targets,
+)
+
+_DEVICE_LABELS = {"gpu": "GPU", "software-gpu": "software GPU"}
+
+
+@dataclass
+class SelectedTarget:
+    target: Target
+    required: bool = True
+    reason: str = ""
+    """Why it does not run, or did not finish."""
+    environments: list[dict[str, str]] = field(default_factory=list)
+
+    def saw(self, environment: dict[str, str]) -> None:
+        if environment and environment not in self.environments:
+            self.environments.append(environment)
+
+    def record(self) -> TargetRecord:
+        own = {"name", "description", "untested"}
+        settings = self.target.model_dump(mode="json", exclude=own, exclude_defaults=True)
+        if "env" in settings:  # Reports are handed around, and a variable may hold a secret.
+            settings["env"] = sorted(settings["env"])
+        return TargetRecord(
+            name=self.target.name,
+            description=self.target.description,
+            required=self.required,
+            reason=self.reason,
+            settings=settings,
+            labels=tuple(dict.fromkeys(self._labels())),
+            environments=tuple(self.environments),
+        )
+
+    def _labels(self) -> list[str]:
+        labels = ["untested"] if self.target.untested else []
+        for facts in self.environments:
+            device = _DEVICE_LABELS.get(facts.get("device", ""))
+            if facts.get("cpu_fallback") or (self.target.gpu and not device):
+                labels.append("CPU fallback")
+            elif device:
+                labels.append(device)
+            if facts.get("emulated") == "yes":
+                labels.append("emulated")
+        return labels
+
+
+def asked_targets(
+    names: tuple[str, ...], decoder: str | None, targets_file: Path | None
+) -> list[Target]:
+    """A targets file alone asks for all that it defines."""
+    asked = find_targets(names, known_targets(targets_file)) if names or targets_file else []
+    if decoder is not None:
+        asked.append(decoder_target(decoder))
+    return asked or (read_targets(targets_file) if targets_file else [])
+
+
+def select_targets(asked: list[Target], pool: Pool, timeout: float | None) -> list[SelectedTarget]:
+    """If nothing is asked for, the installed CPU runtimes run and the rest are only listed."""
+    selection = []
+    defaults = [] if asked else jomp_runtimes.cpu_runtime_names()
+    for target in asked or known_targets().values():
+        if asked or target.name in defaults:
+            reason = pool.unavailable_reason(target) or ""
+        else:
+            reason = f"not asked for; add --target {target.name}"
+        timed = target.model_copy(update={"timeout": timeout or target.timeout})
+        selection.append(SelectedTarget(timed, required=bool(asked) or not reason, reason=reason))
+    return selection

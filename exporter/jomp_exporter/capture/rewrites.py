@@ -1,0 +1,141 @@
+"""Stand-ins for torch calls that would tie a captured graph to one size or stop the capture."""
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+import torch
+from torch import Tensor, nn
+from torch.nn import functional
+from torch.overrides import TorchFunctionMode
+from torch.utils import _pytree as pytree
+
+from jomp_exporter.capture.problems import Problem
+
+READS = {Tensor.__bool__, Tensor.__int__, Tensor.__float__, Tensor.item, Tensor.tolist}
+SIZE_READS = {Tensor.shape.__get__, Tensor.size, Tensor.numel, Tensor.__len__, torch.numel}  # type: ignore[attr-defined]
+GET_DATA, SET_DATA = Tensor.data.__get__, Tensor.data.__set__  # type: ignore[attr-defined]
+BRANCHING = (
+    "data-dependent control flow: Python reads a value that depends on the input. "
+    "Use tensor arithmetic (a mask, clamp or maximum), or make each branch a graph of its own"
+)
+
+
+def linspace(start: float, end: float, steps: int, **options: Any) -> Tensor:
+    """`torch.linspace`, whose own `steps` cannot be symbolic."""
+    options["dtype"] = options.get("dtype") or torch.get_default_dtype()
+    return torch.arange(steps, **options) * (end - start) / torch.sym_max(steps - 1, 1) + start
+
+
+def affine_grid(theta: Tensor, size: Sequence[int], align_corners: bool | None = None) -> Tensor:
+    """`torch.nn.functional.affine_grid` for pictures, which would fix their size."""
+    if len(size) != 4:
+        return functional.affine_grid(theta, list(size), align_corners)
+    down, across = (
+        (2 * torch.arange(n, dtype=theta.dtype, device=theta.device) + 1 - n)
+        / torch.sym_max(n - bool(align_corners), 1)
+        for n in size[2:]
+    )
+    to_x, to_y, offset = theta[:, None, None].unbind(-1)
+    return across[:, None] * to_x + down[:, None, None] * to_y + offset
+
+
+STAND_INS: dict[Any, Any] = {torch.linspace: linspace, functional.affine_grid: affine_grid}
+
+
+class StandIns(TorchFunctionMode):
+    """Active during capture. `answers` are what Python read from tensors in a real run."""
+
+    def __init__(self, answers: Sequence[Any] = ()) -> None:
+        super().__init__()
+        self.answers = list(answers)
+        self.edited: dict[int, Tensor] = {}
+        """Masked convolutions assign to `weight.data`. Later reads of the weight get that value."""
+
+    def __torch_function__(
+        self, func: Callable[..., Any], types: Any, args: Any = (), kwargs: Any = None
+    ) -> Any:
+        if func in READS and self.answers:
+            return self.answers.pop(0)
+        if func in (GET_DATA, SET_DATA) and isinstance(args[0], nn.Parameter):
+            value = args[1] if func == SET_DATA else self.current(args[0]).clone()
+            self.edited[id(args[0])] = value
+            return None if func == SET_DATA else value
+        if self.edited:
+            args, kwargs = pytree.tree_map_only(Tensor, self.current, (args, kwargs))
+        return STAND_INS.get(func, func)(*args, **(kwargs or {}))
+
+    def current(self, tensor: Tensor) -> Tensor:
+        return self.edited.get(id(tensor), tensor)
+
+
+class ReadRecorder(TorchFunctionMode):
+    """Notes each value that Python reads from a tensor, and blames those that follow the input."""
+
+    def __init__(self, args: tuple[Any, ...]) -> None:
+        super().__init__()
+        self.variables = {id(leaf): leaf for leaf in tensors_in(args)}
+        self.layers = [""]
+        self.answers: list[Any] = []
+        self.problems: list[Problem] = []
+        self.reads_sizes = False
+
+    def __torch_function__(
+        self, func: Callable[..., Any], types: Any, args: Any = (), kwargs: Any = None
+    ) -> Any:
+        result = func(*args, **(kwargs or {}))
+        variable = any(id(leaf) in self.variables for leaf in tensors_in((args, kwargs)))
+        if variable:
+            self.variables |= {id(leaf): leaf for leaf in tensors_in(result)}
+        self.reads_sizes |= variable and func in SIZE_READS
+        if func in READS:
+            self.answers.append(result)
+            if variable:
+                self.problems.append(Problem(self.layers[-1], BRANCHING))
+        return result
+
+
+def tensors_in(tree: Any) -> list[Tensor]:
+    return [leaf for leaf in pytree.tree_leaves(tree) if isinstance(leaf, Tensor)]
+
+
+def agree(expected: list[Tensor], found: list[Tensor]) -> bool:
+    """But for rounding: folding a batch norm can flip the odd result of `round`."""
+    if [x.shape for x in expected] != [x.shape for x in found]:
+        return False
+    for a, b in zip(expected, found, strict=True):
+        a, b = a.double().nan_to_num(0, 0, 0), b.double().nan_to_num(0, 0, 0)
+        if ((a - b).abs() > 1e-3 * a.abs().max() + 1e-6).double().mean() > 0.02:
+            return False
+    return True
+
+
+@contextmanager
+def evaluating(module: nn.Module) -> Iterator[nn.Module]:
+    """In evaluation mode for a while: it is the user's own, and may be in training."""
+    modes = [(child, child.training) for child in module.modules()]
+    try:
+        yield module.eval()
+    finally:
+        for child, mode in modes:
+            child.training = mode
+
+
+@contextmanager
+def tracking(module: nn.Module, stack: list[str]) -> Iterator[None]:
+    """Keep the name of the running submodule on top of `stack`. An exception leaves it there."""
+    names = {child: name for name, child in module.named_modules()}
+
+    def enter(child: nn.Module, *_: Any) -> None:
+        stack.append(names[child])
+
+    def leave(*_: Any) -> None:
+        stack.pop()
+
+    hooks = [child.register_forward_pre_hook(enter) for child in names]
+    hooks += [child.register_forward_hook(leave) for child in names]
+    try:
+        yield
+    finally:
+        for hook in hooks:
+            hook.remove()

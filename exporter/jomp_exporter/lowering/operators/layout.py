@@ -1,0 +1,53 @@
+from collections.abc import Sequence
+
+from jomp_codec.operators.layout import (
+    CONSTANT,
+    REFLECT,
+    REPLICATE,
+    Concat,
+    Crop,
+    Pad,
+    Select,
+    Trim,
+)
+from jomp_exporter.lowering.body import Body
+from jomp_exporter.lowering.values import Input, Value
+
+
+def lower_concat(op: Concat, body: Body, *parts: Input) -> Value:
+    return body.concat(parts, 1)
+
+
+def lower_select(op: Select, body: Body, x: Input) -> Value:
+    start, end = op.channels[0], op.channels[-1] + 1
+    if op.channels == tuple(range(start, end)):
+        return body.slice(x, [1], [start], [end])
+    return _take(body, x, 1, op.channels)
+
+
+def lower_crop(op: Crop, body: Body, x: Input) -> Value:
+    return body.slice(x, (2, 3), op.starts, op.ends, op.steps)
+
+
+def lower_trim(op: Trim, body: Body, x: Input, like: Input) -> Value:
+    nodes = body.nodes
+    return body.move(x, "Slice", nodes.indexes(0, 0), nodes.sides(like.name), nodes.indexes(2, 3))
+
+
+def lower_pad(op: Pad, body: Body, x: Input) -> Value:
+    if op.mode in (CONSTANT, REPLICATE):
+        return body.pad(x, op.pads, op.value if op.mode == CONSTANT else None)
+    # Pad cannot wrap before opset 19, so borders that repeat the inside are gathered.
+    padded: Value = x
+    for axis, before, after in ((2, *op.pads[::2]), (3, *op.pads[1::2])):
+        if op.mode == REFLECT:
+            borders = range(before, 0, -1), range(-2, -2 - after, -1)
+        else:
+            borders = range(-before, 0), range(after)
+        first, last = ([_take(body, padded, axis, border)] if border else [] for border in borders)
+        padded = body.concat([*first, padded, *last], axis)
+    return padded
+
+
+def _take(body: Body, x: Value, axis: int, positions: Sequence[int]) -> Value:
+    return body.move(x, "Gather", body.nodes.array(positions, (len(positions),)).name, axis=axis)

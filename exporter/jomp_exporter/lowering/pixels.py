@@ -1,0 +1,93 @@
+"""Sizes and positions that are known only at run time, and bilinear sampling at them."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from jomp_codec.fixed_point import INT32_MAX
+from jomp_codec.limits import MAX_SIDE
+from jomp_exporter.lowering.body import Body
+from jomp_exporter.lowering.values import Input, Tensor, Value
+
+HEIGHT, WIDTH = 2, 3
+CORNERS = ((0, 0), (0, 1), (1, 0), (1, 1))
+NARROW = 2**22  # four such products add up exactly in every profile
+LONGEST_SIDE = 2 * MAX_SIDE  # of a tensor that is sampled: a pixel's index must fit int32
+
+
+def _side(body: Body, x: Input, axis: int) -> str:
+    nodes = body.nodes
+    return nodes.call("Gather", nodes.call("Shape", x.name), nodes.scalar(axis, "int64"))
+
+
+def side(body: Body, x: Input, axis: int) -> Value:
+    return Value.of(
+        body.nodes.cast(Tensor(_side(body, x, axis), "int64", 1, LONGEST_SIDE), "int32")
+    )
+
+
+def positions(body: Body, x: Input, axis: int) -> Value:
+    """0, 1, 2 and so on, as a column or a row that broadcasts with `x`."""
+    zero, one = body.nodes.scalar(0, "int64"), body.nodes.scalar(1, "int64")
+    counted = body.nodes.call("Range", zero, _side(body, x, axis), one)
+    narrow = body.nodes.cast(Tensor(counted, "int64", 0, LONGEST_SIDE - 1), "int32")
+    return body.reshape(Value.of(narrow), *((-1, 1) if axis == HEIGHT else (1, -1)))
+
+
+class Taps(NamedTuple):
+    """Along one axis: the first neighbour, the weight of the second, and the picture's size."""
+
+    first: Value
+    weight: Value
+    size: Value
+
+
+def sample(body: Body, x: Value, columns: Taps, rows: Taps, precision: int, like: Input) -> Value:
+    """The weighted sum of four neighbours in each plane, not yet rounded, of the size of `like`.
+
+    With a border of repeated edges, both neighbours are equal outside the picture. So only the
+    first needs clamping, and the weight none.
+    """
+    left, top = (_clamped(body, taps) for taps in (columns, rows))
+    index = body.multiply(top, columns.size + 1) + left
+    corners = _neighbours(body, x, index, CORNERS if precision else CORNERS[:1], like)
+
+    def blend(first: Value, second: Value, weight: Value) -> Value:
+        first = body.evaluated(first)
+        total = first * (1 << precision) + body.multiply(second - first, weight)
+        return total.within(first.low << precision, first.high << precision)
+
+    if precision == 0:
+        return corners[0]
+    if x.magnitude << 2 * precision <= NARROW:
+        # Seven passes over the channels in place of twelve.
+        across, down = (
+            [body.evaluated(w) for w in (-taps.weight + (1 << precision), taps.weight)]
+            for taps in (columns, rows)
+        )
+        total = Value.sum([])
+        for corner, (row, column) in zip(corners, CORNERS, strict=True):
+            total += body.multiply(corner, body.multiply(down[row], across[column]))
+        return body.evaluated(total.within(x.low << 2 * precision, x.high << 2 * precision))
+    upper, lower = (blend(a, b, columns.weight) for a, b in (corners[:2], corners[2:]))
+    return blend(upper, lower, rows.weight)
+
+
+def _clamped(body: Body, taps: Taps) -> Value:
+    return body.minimum(body.clip(taps.first + 1, 0, INT32_MAX), taps.size)
+
+
+def _neighbours(
+    body: Body, x: Value, index: Value, corners: Sequence[tuple[int, int]], like: Input
+) -> list[Value]:
+    """Gather costs the same for a row as for an element, so one row holds all a pixel needs."""
+    channels, padded = body.result.channels, body.pad(x, (1, 1, 1, 1))
+    views = [
+        body.slice(padded, (HEIGHT, WIDTH), corner, [INT32_MAX if i else -1 for i in corner])
+        for corner in corners
+    ]
+    planes = body.reshape(body.concat(views, 1), len(corners) * channels, -1)
+    table = body.move(planes, "Transpose", perm=(1, 0))
+    found = body.move(table, "Gather", body.tensor(body.reshape(index, -1)).name)
+    planes = body.move(found, "Transpose", perm=(1, 0))
+    planes = body.reshape(planes, len(corners), channels, then=body.nodes.sides(like.name))
+    return [body.slice(planes, [0], [i], [i + 1]) for i in range(len(corners))]

@@ -1,9 +1,0 @@
-from jomp_codec.operators.lookup import Lookup
-from jomp_exporter.spelling.body import Body
-from jomp_exporter.spelling.values import Input, Value
-
-
-def spell_lookup(op: Lookup, body: Body, x: Input, table: Input) -> Value:
-    position = body.clip(x, op.low, op.low + (1 << op.span_bits)) - op.low
-    index = body.round_shift(position * (len(table.elements) - 1), op.span_bits)
-    return body.move(table, "Gather", body.tensor(index).name)

@@ -1,0 +1,74 @@
+"""Each profile on the stock runtimes that take it, and onnxruntime on a CPU without VNNI."""
+
+import pickle
+import platform
+import shutil
+import subprocess
+import sys
+
+import pytest
+
+from jomp_exporter.lowering.writer import write_graph
+from jomp_runtimes.registry import open_runtime, unavailable_reason
+from support.needs import need
+from support.wide_cases import block_case, byte_block_case, byte_ties_case, every_operator_case
+
+pytestmark = pytest.mark.slow
+
+RUN_PICKLED = """
+import pickle, sys, onnxruntime
+jobs, results = pickle.load(sys.stdin.buffer), []
+for model, feeds in jobs:
+    options = onnxruntime.SessionOptions()
+    options.intra_op_num_threads = 1
+    session = onnxruntime.InferenceSession(model, options)
+    names = [port.name for port in session.get_outputs()]
+    results.append(dict(zip(names, session.run(names, feeds))))
+pickle.dump(results, sys.stdout.buffer)
+"""
+
+
+def blocks():
+    widths = [(10, 11), (14, 14), (16, 16)]
+    return [
+        *(block_case(*pair, 64) for pair in widths),
+        byte_block_case(112, 17),
+        byte_ties_case(3),
+    ]
+
+
+@pytest.mark.parametrize(
+    ("name", "profile", "uses"),
+    [
+        ("onnx-reference", "int64", 4),
+        ("onnx-reference", "int32", 4),
+        ("onnxruntime-web", "int64", 1),
+        ("onnxruntime-web", "int32", 1),
+        ("openvino", "int32", 3),
+        ("tract", "int64", 3),
+        ("tract", "int32", 2),
+        ("torch", "int64", 3),
+        ("iree", "int32", 1),
+        ("iree-vulkan", "int32", 1),
+    ],
+)
+def test_every_operator_is_exact(name, profile, uses):
+    reason = unavailable_reason(name)
+    need(not reason, reason)
+    runtime = open_runtime(name, threads=1, profile=profile)
+    is_slow_to_load = uses == 1
+    for case in (every_operator_case(0, uses), *blocks()[: 1 if is_slow_to_load else None]):
+        case.check(runtime.load(write_graph(case.graph, profile))(case.feeds))
+
+
+@pytest.mark.skipif(platform.machine() != "x86_64", reason="it emulates this very interpreter")
+def test_blocks_are_exact_on_avx2_without_vnni():
+    qemu = shutil.which("qemu-x86_64-static")
+    need(qemu, "install qemu-user-static")
+    cases = blocks()
+    jobs = [(write_graph(case.graph).SerializeToString(), case.feeds) for case in cases]
+    command = [qemu, "-cpu", "Haswell", sys.executable, "-c", RUN_PICKLED]
+    done = subprocess.run(command, input=pickle.dumps(jobs), capture_output=True)
+    assert done.returncode == 0, done.stderr.decode()
+    for case, outputs in zip(cases, pickle.loads(done.stdout), strict=True):
+        case.check(outputs)
