@@ -49,17 +49,18 @@ def write_container(path, frames, codec, matrix="bt601", full_range=False, prepa
     """RGB frames as tagged 4:2:0 at 30 frames a second and a high rate."""
     with av.open(str(path), "w") as container:
         stream = container.add_stream(codec, rate=30, options={"qmax": "2", "b": "8M"})
-        stream.height, stream.width = frames[0].shape[:2]
-        stream.pix_fmt = "yuv420p"
-        stream.codec_context.colorspace = {"bt709": 1, "bt601": 6, "bt2020": 9}[matrix]
-        stream.codec_context.color_range = 2 if full_range else 1
+        encoder = stream.codec_context
+        encoder.height, encoder.width = frames[0].shape[:2]
+        encoder.pix_fmt = "yuv420p"
+        encoder.colorspace = {"bt709": 1, "bt601": 6, "bt2020": 9}[matrix]
+        encoder.color_range = 2 if full_range else 1
         if prepare:
             prepare(stream)
         for pixels in frames:
             data = np.frombuffer(planar_bytes(to_yuv(pixels, matrix, full_range), 2, 2), np.uint8)
-            frame = av.VideoFrame.from_ndarray(data.reshape(-1, stream.width), format="yuv420p")
+            frame = av.VideoFrame.from_ndarray(data.reshape(-1, encoder.width), format="yuv420p")
             container.mux(stream.encode(frame))
-        container.mux(stream.encode())
+        container.mux(stream.encode(None))
     return path
 
 

@@ -4,8 +4,9 @@ import re
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from fractions import Fraction
 from pathlib import Path
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
 import av
 
@@ -20,6 +21,8 @@ PICTURE_SUFFIXES = (
 )
 # A playlist may not open other files or hosts. FFmpeg counts its own padding among the pixels.
 OPTIONS = {"protocol_whitelist": "none", "max_pixels": str(MAX_PIXELS + MAX_PIXELS // 8)}
+# PyAV 18 fails on a title that is not UTF-8 unless it is told so. Later versions have no such flag.
+LENIENT: dict[str, Any] = {"metadata_errors": "replace"} if av.__version__.startswith("18.") else {}
 STATE_DURATION = ("matroska", "mov")  # for other formats FFmpeg estimates it
 DURATION_SLACK = 0.25  # seconds
 
@@ -44,7 +47,7 @@ class _Nameless:
 @contextmanager
 def open_container(file: BinaryIO, name: str) -> Iterator[Source]:
     try:
-        container = av.open(_Nameless(file), "r", options=OPTIONS, metadata_errors="replace")
+        container = av.open(_Nameless(file), "r", options=OPTIONS, **LENIENT)
     except av.FFmpegError as error:
         problem = f"not a video or a picture, or a damaged one ({error.strerror})"
         raise JompError(f"{name}: {problem}; for raw frames, give --size") from None
@@ -52,13 +55,17 @@ def open_container(file: BinaryIO, name: str) -> Iterator[Source]:
         stream = container.streams.best("video")
         if not isinstance(stream, av.VideoStream) or stream.codec_context is None:
             raise JompError(f"{name}: it has no video stream that FFmpeg can decode")
-        if stream.width and stream.height:
-            check_size(name, stream.width, stream.height)
-        rate = stream.guessed_rate or stream.average_rate
+        if (width := stream.codec_context.width) and (height := stream.codec_context.height):
+            check_size(name, width, height)
+        rate = _fraction(stream.guessed_rate) or _fraction(stream.average_rate)
         frames = _frames(container, stream, name)
-        yield Source(
-            frames, rate or None, stream.sample_aspect_ratio or None, stream.frames or None
-        )
+        yield Source(frames, rate, _fraction(stream.sample_aspect_ratio), stream.frames or None)
+
+
+def _fraction(ratio: Any) -> Fraction | None:
+    """PyAV 18 gives a Fraction or None. Later versions have their own type, which may be 0/0."""
+    known = ratio is not None and ratio.numerator > 0 and ratio.denominator > 0
+    return Fraction(ratio.numerator, ratio.denominator) if known else None
 
 
 def _frames(
@@ -85,7 +92,7 @@ def _frames(
             yield frame
             count += 1
     stated = (container.duration or 0) / av.time_base
-    slack = DURATION_SLACK + 1 / (stream.guessed_rate or 1)
+    slack = DURATION_SLACK + 1 / (_fraction(stream.guessed_rate) or 1)
     if count and container.format.name.startswith(STATE_DURATION) and seconds + slack < stated:
         _warn(f"{name}: it is cut at frame {count}, after {seconds:.1f} of {stated:.1f} seconds")
 

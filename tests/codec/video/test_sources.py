@@ -177,3 +177,12 @@ def test_a_playlist_does_not_open_other_files(tmp_path, monkeypatch):
     (tmp_path / "list").write_text("ffconcat version 1.0\nfile other.mkv\n")
     with pytest.raises(JompError, match="not a video"):
         read("list")
+
+
+def test_a_title_in_another_encoding_does_no_harm(tmp_path):
+    path = write_container(
+        tmp_path / "a.mkv", [BARS], "ffv1", prepare=lambda s: s.metadata.update(title="cafe!")
+    )
+    path.write_bytes(path.read_bytes().replace(b"cafe!", "café!".encode("latin-1")))
+    video, frames = read(path)
+    assert type(video.rate) is Fraction and len(frames) == 1
