@@ -1,1 +1,1 @@
-"""Speed and memory of `jomp decode`. Run `python -m benchmarks` from the repository's root."""
+"""Speed and memory of `jomp decode`. Timing `python -m benchmarks` from the repository's root."""

@@ -9,7 +9,7 @@ from importlib.metadata import version
 from pathlib import Path
 
 from benchmarks import tables
-from benchmarks.measure import FRAMES, NATIVE, NATIVE_AVX2, SIZES, Run, TaskRunner
+from benchmarks.measure import FRAMES, NATIVE, NATIVE_AVX2, SIZES, TaskRunner, Timing
 from jomp_runtimes.native.library import instruction_set, unavailable_reason
 
 
@@ -33,7 +33,7 @@ def cpu_name() -> str:
 
 def setting(bench: TaskRunner) -> str:
     width, height = SIZES["1080p"]
-    rate = 8 * bench.stream(Run(NATIVE, 2)).stat().st_size / (width * height * FRAMES)
+    rate = 8 * bench.stream(Timing(NATIVE, 2)).stat().st_size / (width * height * FRAMES)
     source = bench.clip.name if bench.clip else "the synthetic scene"
     return (
         f"{cpu_name()}, {os.cpu_count()} cores, `{instruction_set().name}` kernels, Python "

@@ -32,7 +32,7 @@ INTEGER = Rival("integer onnxruntime", "onnxruntime")
 
 
 @dataclass(frozen=True)
-class Run:
+class Timing:
     rival: Rival
     threads: int
     size: str = "1080p"
@@ -47,7 +47,7 @@ class Run:
         return "integer" if self.rival.arithmetic == "integer" else f"float{self.threads}"
 
 
-WARM_UP = Run(NATIVE, 2, "240p", 2), Run(FLOAT, 2, "240p", 2)
+WARM_UP = Timing(NATIVE, 2, "240p", 2), Timing(FLOAT, 2, "240p", 2)
 """Untimed, to bring the programs into the file cache."""
 
 
@@ -78,10 +78,10 @@ class TaskRunner:
         if self.environment.pop("PYTHONDONTWRITEBYTECODE", None):
             self.environment.setdefault("PYTHONPYCACHEPREFIX", str(folder.absolute() / "bytecode"))
 
-    def stream(self, run: Run) -> Path:
+    def stream(self, run: Timing) -> Path:
         return self.folder / f"{self.key}-{run.size}-{run.coding}-{run.frames}.jomp"
 
-    def prepare(self, runs: Iterable[Run]) -> None:
+    def prepare(self, runs: Iterable[Timing]) -> None:
         """Encode the longest stream of each kind, up to FRAMES. Cut or repeat it for the others."""
         jobs: dict[str, dict] = {}
         sources: dict[tuple[str, str], str] = {}
@@ -100,7 +100,7 @@ class TaskRunner:
             command = [sys.executable, "-m", "benchmarks.streams", json.dumps(jobs)]
             subprocess.run(command, env=self.environment, check=True)
 
-    def measure(self, rounds: dict[Run, int]) -> dict[Run, Result]:
+    def measure(self, rounds: dict[Timing, int]) -> dict[Timing, Result]:
         """For each run, the round with the median time. Rivals take turns within a round."""
         self.prepare([*rounds, *WARM_UP])
         for run in WARM_UP:
@@ -112,7 +112,7 @@ class TaskRunner:
         medians = {run: median_low(r.seconds for r in found) for run, found in results.items()}
         return {run: next(r for r in results[run] if r.seconds == medians[run]) for run in rounds}
 
-    def decode(self, run: Run) -> Result:
+    def decode(self, run: Timing) -> Result:
         output, times = self.folder / "output.rgb", self.folder / "stages.json"
         program = ["benchmarks.stages", str(times)] if run.by_stage else ["jomp"]
         command = [sys.executable, "-m", *program, "decode", str(self.stream(run))]

@@ -3,9 +3,9 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 
-from benchmarks.measure import FLOAT, INTEGER, NATIVE, SIZES, Result, Rival, Run
+from benchmarks.measure import FLOAT, INTEGER, NATIVE, SIZES, Result, Rival, Timing
 
-Results = Mapping[Run, Result]
+Results = Mapping[Timing, Result]
 STAGE_FRAMES = 4
 LONG_FRAMES = 320
 STAGES = ("graphs", "entropy", "hashing", "writing")
@@ -21,16 +21,19 @@ def megabytes(result: Result) -> int:
     return round(result.peak_bytes / 1e6)
 
 
-def headline_runs(natives: list[Rival], rounds: int) -> dict[Run, int]:
-    repeated = [*(Run(rival, threads) for rival in natives for threads in (2, 1)), Run(FLOAT, 2)]
-    return dict.fromkeys(repeated, rounds) | {Run(INTEGER, 2): 1}
+def headline_runs(natives: list[Rival], rounds: int) -> dict[Timing, int]:
+    repeated = [
+        *(Timing(rival, threads) for rival in natives for threads in (2, 1)),
+        Timing(FLOAT, 2),
+    ]
+    return dict.fromkeys(repeated, rounds) | {Timing(INTEGER, 2): 1}
 
 
 def headline(results: Results, natives: list[Rival]) -> str:
-    baseline, rows = results[Run(FLOAT, 2)].seconds, []
+    baseline, rows = results[Timing(FLOAT, 2)].seconds, []
     for rival in (FLOAT, *natives, INTEGER):
-        two, one = results[Run(rival, 2)], results.get(Run(rival, 1))
-        times = two.seconds, two.cpu_seconds, Run(rival, 2).frames / two.seconds
+        two, one = results[Timing(rival, 2)], results.get(Timing(rival, 1))
+        times = two.seconds, two.cpu_seconds, Timing(rival, 2).frames / two.seconds
         gain = f"{one.seconds / two.seconds:.2f}" if one else ""
         ratio = f"**{two.seconds / baseline:.2f}**"
         rows.append([rival.name, ratio, *(f"{x:.2f}" for x in times), megabytes(two), gain])
@@ -38,8 +41,8 @@ def headline(results: Results, natives: list[Rival]) -> str:
     return table("32 frames of 1080p on 2 threads", header, rows)
 
 
-def growth_runs() -> dict[Run, int]:
-    lengths = [Run(NATIVE, 2, size, to_file=False) for size in SIZES]
+def growth_runs() -> dict[Timing, int]:
+    lengths = [Timing(NATIVE, 2, size, to_file=False) for size in SIZES]
     return dict.fromkeys([*lengths, replace(lengths[-1], frames=LONG_FRAMES)], 1)
 
 
@@ -54,9 +57,9 @@ def growth(results: Results) -> str:
     return table("`native` on 2 threads, by size and length", header, rows)
 
 
-def stage_runs() -> dict[Run, int]:
+def stage_runs() -> dict[Timing, int]:
     return {
-        Run(rival, threads, size, STAGE_FRAMES, by_stage=True): 1
+        Timing(rival, threads, size, STAGE_FRAMES, by_stage=True): 1
         for size in SIZES
         for threads in (1, 2)
         for rival in (FLOAT, NATIVE, INTEGER)

@@ -5,9 +5,9 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from jomp import __version__
+from jomp_conformance.drift.runs import SuiteAndDriftRun
 from jomp_conformance.formats.records import Report
 from jomp_conformance.harness.request import RunRequest, silent
-from jomp_conformance.harness.runner import Run
 from jomp_conformance.reports.files import prepare_folder, write_reports
 
 
@@ -43,7 +43,7 @@ def run(
         scheduler=scheduler,
         no_drift=not drift,
     )
-    work = Run(request)
+    work = SuiteAndDriftRun(request)
     if out is not None:
         prepare_folder(Path(out), work.inputs)
     report = work.execute(__version__, silent)

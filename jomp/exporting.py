@@ -33,7 +33,7 @@ def export(
     """Write a bundle into `folder`, and return that folder.
 
     `source` is a checkpoint of `jomp train`, a quantized `CodecPlan`, or a bundle (a folder or a
-    shipped name), which is spelled again in `profile` without torch. `baseline` adds the FP32
+    shipped name), which is converted to `profile` without torch. `baseline` adds the FP32
     graphs that `--float` and the drift experiment need. `paper_constants` takes Algorithm 1 as
     printed: n_in = 4, n_out = 40, and shifts that floor.
     """

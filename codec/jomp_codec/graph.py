@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from jomp_codec.errors import GraphError
+from jomp_codec.liveness import last_uses
 from jomp_codec.operators import Operator
 from jomp_codec.ranges import Range, require
 
@@ -68,14 +69,12 @@ def trace(
 ) -> Iterator[tuple[Node, list[np.ndarray], np.ndarray]]:
     """Run the operator definitions, yielding each node with its inputs and its output."""
     tensors = {**graph.constants, **feeds}
-    last_reader = {name: node for node in graph.nodes for name in node.inputs}
-    for node in graph.nodes:
+    for node, spent in zip(graph.nodes, last_uses(n.inputs for n in graph.nodes), strict=True):
         inputs = [tensors[name] for name in node.inputs]
         tensors[node.output] = node.operator.compute(*inputs)
         yield node, inputs, tensors[node.output]
-        for name in set(node.inputs):
-            if last_reader[name] is node:
-                del tensors[name]
+        for name in spent:
+            del tensors[name]
 
 
 def evaluate(graph: Graph, feeds: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:

@@ -13,6 +13,13 @@ from jomp_codec.ranges import require
 
 LOOPS = frozenset({"Loop", "Scan", "SequenceMap"})
 
+PROFILE_KEY = "jomp.profile"
+
+
+def profile_of(model: ModelProto) -> str | None:
+    """The profile of a decoder graph, or None for any other model."""
+    return next((entry.value for entry in model.metadata_props if entry.key == PROFILE_KEY), None)
+
 
 def load_model(path: Path) -> ModelProto:
     try:

@@ -6,6 +6,7 @@ from typing import NamedTuple, TypeAlias
 
 from jomp_codec.errors import GraphError
 from jomp_codec.graph import Graph, Node
+from jomp_codec.liveness import last_uses
 from jomp_codec.operators import Operator
 from jomp_codec.operators.layout import CIRCULAR, REFLECT, Concat, Crop, Pad, Trim
 from jomp_codec.operators.resize import Resize
@@ -63,11 +64,7 @@ def _equal(operator: Operator, *sizes: Size) -> Size:
 
 @output_size.register
 def _window(operator: Window, size: Size, kernel: Size) -> Size:
-    axes = zip(
-        _padded(size, operator.pads), kernel, operator.dilations, operator.strides, strict=True
-    )
-    height, width = ((n - (taps - 1) * gap - 1) // stride + 1 for n, taps, gap, stride in axes)
-    return height, width
+    return operator.output_size(size, kernel)
 
 
 @output_size.register
@@ -123,9 +120,8 @@ def layers(
         if values.ndim == 4:
             shapes[name] = Shape(values.dtype.name, *values.shape[1:])
     lasting = {*inputs, *graph.constants, *(port.name for port in graph.outputs)}
-    last_reader = {name: node for node in graph.nodes for name in node.inputs}
-    live = 0
-    for node in graph.nodes:
+    live, spent_by_node = 0, last_uses((node.inputs for node in graph.nodes), lasting)
+    for node, spent in zip(graph.nodes, spent_by_node, strict=True):
         size = _checked_size(graph, node, shapes)
         bounds, first = ranges[node.output], shapes[node.inputs[0]]
         shapes[node.output] = output = Shape(bounds.dtype, bounds.channels, *size)
@@ -135,7 +131,6 @@ def layers(
             macs = graph.constants[node.inputs[1]].size * output.height * output.width
             scratch = Shape("", first.channels, *_padded(first.size, node.operator.pads)).elements
         yield Layer(graph, node, first, output, macs, live + scratch)
-        spent = {name for name in node.inputs if last_reader[name] is node} - lasting
         live -= sum(shapes[name].elements for name in spent)
 
 

@@ -6,7 +6,7 @@ from jomp_exporter.lowering.profiles import PROFILE_NAMES
 
 @dataclass(frozen=True, kw_only=True)
 class Options:
-    """The spelling, and where export follows the paper to the letter at some cost in accuracy."""
+    """The profile, and where export follows the paper to the letter at some cost in accuracy."""
 
     profile: str = "int64"
 

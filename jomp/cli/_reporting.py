@@ -9,7 +9,7 @@ from jomp import __version__
 
 if TYPE_CHECKING:
     from jomp_conformance.formats.records import Report
-    from jomp_conformance.harness.campaign import Campaign
+    from jomp_conformance.harness.reported_run import ReportedRun
 
 Suite = Annotated[
     str, typer.Option(metavar="NAME|PATH", help="smoke, core, full, or a suite's file or folder.")
@@ -38,7 +38,7 @@ Scheduler = Annotated[
 ]
 
 
-def carry_out(work: "Campaign", out: Path) -> NoReturn:
+def carry_out(work: "ReportedRun", out: Path) -> NoReturn:
     from jomp_conformance.reports.files import prepare_folder
     from jomp_conformance.reports.terminal import progress_bar
 

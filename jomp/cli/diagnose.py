@@ -54,7 +54,7 @@ def diagnose(
     from jomp_conformance.diagnosis.examination import EVIDENCE
     from jomp_conformance.formats.suite import load_suite
     from jomp_conformance.harness.jobs import find_cases
-    from jomp_conformance.targets.one_target import one_target
+    from jomp_conformance.targets.selection import one_target
 
     named = target if target is not None or decoder or pictures or stages else targets_file
     if sum(choice is not None for choice in (named, decoder, pictures, stages)) != 1:

@@ -36,7 +36,7 @@ def drift(
 
     Exit status: 0 every integer pair is exact, 1 one is not, 2 bad usage or input, 3 incomplete.
     """
-    from jomp_conformance.drift.matrix import Matrix
+    from jomp_conformance.drift.runs import DriftMatrixRun
     from jomp_conformance.harness.request import DriftRequest
 
     request = DriftRequest(
@@ -50,7 +50,7 @@ def drift(
         targets_file=targets_file,
         scheduler=scheduler,
     )
-    shared.carry_out(Matrix(request), out)
+    shared.carry_out(DriftMatrixRun(request), out)
 
 
 def register(app: typer.Typer) -> None:

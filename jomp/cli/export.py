@@ -17,7 +17,7 @@ def export(
         str,
         typer.Argument(
             metavar="CHECKPOINT|BUNDLE",
-            help="A checkpoint of `jomp train`, or a bundle to spell in another profile.",
+            help="A checkpoint of `jomp train`, or a bundle to convert to another profile.",
         ),
     ],
     output: Annotated[Path, Option("--output", "-o", metavar="DIR", help="The bundle to write.")],

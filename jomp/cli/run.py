@@ -37,8 +37,8 @@ def run(
 
     Exit status: 0 pass, 1 fail, 2 bad usage or input, 3 incomplete.
     """
+    from jomp_conformance.drift.runs import SuiteAndDriftRun
     from jomp_conformance.harness.request import RunRequest
-    from jomp_conformance.harness.runner import Run
 
     request = RunRequest(
         suite=suite,
@@ -52,7 +52,7 @@ def run(
         scheduler=scheduler,
         no_drift=not drift,
     )
-    shared.carry_out(Run(request), out)
+    shared.carry_out(SuiteAndDriftRun(request), out)
 
 
 def register(app: typer.Typer) -> None:

@@ -146,7 +146,7 @@ def operators(
     output: Annotated[
         Path | None, Option("--output", "-o", metavar="DIR", help="Write them into this folder.")
     ] = None,
-    profile: Annotated[str, Option(help="The spelling to write: int64 or int32.")] = "int64",
+    profile: Annotated[str, Option(help="The profile to write: int64 or int32.")] = "int64",
     target: Annotated[
         str | None, Option(metavar="NAME", help="Run them on this target, and compare exactly.")
     ] = None,
@@ -157,11 +157,11 @@ def operators(
 
     Exit status: 0 pass, 1 fail, 2 bad usage or input, 3 the target cannot run.
     """
-    from jomp_conformance.authoring.operator_vectors import (
+    from jomp_conformance.diagnosis.operator_vectors import (
         run_operator_vectors,
         write_operator_vectors,
     )
-    from jomp_conformance.targets.one_target import one_target
+    from jomp_conformance.targets.selection import one_target
 
     if output is None and target is None:
         raise JompError("give -o DIR to write the operator vectors, or --target to run them")

@@ -1,8 +1,10 @@
-"""Gives a runtime each graph in the spelling that it needs, and only once."""
+"""Gives a runtime each graph in the profile that it needs, and only once."""
 
 import hashlib
 from collections import OrderedDict
 from typing import TYPE_CHECKING
+
+from jomp_codec.onnx_files import profile_of
 
 if TYPE_CHECKING:
     from onnx import ModelProto
@@ -13,12 +15,7 @@ if TYPE_CHECKING:
 CACHED_SESSIONS = 48
 
 
-def profile_of(model: "ModelProto") -> str | None:
-    """The spelling of an integer graph, or None for any other."""
-    return next((p.value for p in model.metadata_props if p.key == "jomp.profile"), None)
-
-
-def spelled_for(runtime: "Runtime", model: "ModelProto") -> "ModelProto":
+def in_profile_of(runtime: "Runtime", model: "ModelProto") -> "ModelProto":
     if getattr(runtime, "reads_operators", False) or profile_of(model) in (None, runtime.profile):
         return model
     from jomp_exporter.lowering.profiles import lower
@@ -33,7 +30,7 @@ def loader(runtime: "Runtime") -> "Loader":
     def load(model: "ModelProto") -> "Session":
         key = hashlib.sha256(model.SerializeToString()).digest()
         if key not in sessions:
-            sessions[key] = runtime.load(spelled_for(runtime, model))
+            sessions[key] = runtime.load(in_profile_of(runtime, model))
             if len(sessions) > CACHED_SESSIONS:
                 sessions.popitem(last=False)
         sessions.move_to_end(key)

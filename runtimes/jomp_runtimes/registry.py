@@ -81,7 +81,7 @@ def float_precisions(name: str) -> tuple[str, ...]:
 
 
 def reads_operators(name: str) -> bool:
-    """Whether it implements the `jomp` operators itself, and so ignores their spelling."""
+    """Whether it implements the `jomp` operators itself, and so ignores their lowering."""
     return bool(declared(name, "reads_operators", False))
 
 

@@ -1,4 +1,4 @@
-"""Checks every node of a spelling against its profile's rules, so that no runtime has to fail."""
+"""Checks every node of a lowering against its profile's rules, so that no runtime has to fail."""
 
 import numpy as np
 import onnx

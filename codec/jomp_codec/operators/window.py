@@ -1,5 +1,6 @@
 """The sliding window that both convolution blocks share."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -18,6 +19,15 @@ class Window(Operator):
     """Zeros at the top, left, bottom and right."""
     group: int = 1
 
+    def output_size(self, size: Sequence[int], kernel: Sequence[int]) -> tuple[int, int]:
+        axes = zip(
+            size, self.pads[:2], self.pads[2:], kernel, self.dilations, self.strides, strict=True
+        )
+        height, width = (
+            (n + a + b - (taps - 1) * gap - 1) // s + 1 for n, a, b, taps, gap, s in axes
+        )
+        return height, width
+
     def correlate(self, x: np.ndarray, weight: np.ndarray) -> np.ndarray:
         """Exact sums of products, as int64.
 
@@ -28,8 +38,7 @@ class Window(Operator):
         padded = np.pad(x.astype(np.float64), ((0, 0), (0, 0), (top, bottom), (left, right)))
         outputs, depth, rows, columns = weight.shape
         (stride_y, stride_x), (dilation_y, dilation_x) = self.strides, self.dilations
-        height = (padded.shape[2] - (rows - 1) * dilation_y - 1) // stride_y + 1
-        width = (padded.shape[3] - (columns - 1) * dilation_x - 1) // stride_x + 1
+        height, width = self.output_size(x.shape[2:], (rows, columns))
         require(height > 0 and width > 0, "the input is smaller than the kernel")
         sums = np.zeros((len(x), self.group, outputs // self.group, height * width))
         for row, column in np.ndindex(rows, columns):

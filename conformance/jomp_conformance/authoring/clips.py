@@ -18,7 +18,7 @@ from jomp_codec.errors import JompError
 from jomp_codec.runtime import Loader
 from jomp_codec.sequence import encode_frames, stream_bytes
 from jomp_codec.video.reader import Hints, open_video
-from jomp_conformance.authoring.recipes import Clip
+from jomp_conformance.authoring.recipes import ClipRecipe
 
 
 class _ChangingQuality(Encoder):
@@ -29,7 +29,7 @@ class _ChangingQuality(Encoder):
         return super().encode(frame, **settings)
 
 
-def clip_stream(recipe: Clip, bundle: Bundle, source: Path, hints: Hints) -> bytes:
+def clip_stream(recipe: ClipRecipe, bundle: Bundle, source: Path, hints: Hints) -> bytes:
     encoder = _ChangingQuality(
         bundle, _loader(jomp_runtimes.default_runtime()), _loader("onnxruntime")
     )
@@ -50,14 +50,16 @@ def _loader(runtime: str) -> Loader:
     return jomp_runtimes.loader(jomp_runtimes.open_runtime(runtime, 1))
 
 
-def _scaled(picture: np.ndarray, recipe: Clip) -> np.ndarray:
+def _scaled(picture: np.ndarray, recipe: ClipRecipe) -> np.ndarray:
     if recipe.scale is None:
         return picture
     frame = av.VideoFrame.from_ndarray(picture, format="rgb24")
     return frame.reformat(*recipe.scale, interpolation="AREA").to_ndarray()
 
 
-def _windows(pictures: Iterator[np.ndarray], recipe: Clip, source: Path) -> Iterator[np.ndarray]:
+def _windows(
+    pictures: Iterator[np.ndarray], recipe: ClipRecipe, source: Path
+) -> Iterator[np.ndarray]:
     held = cycle(islice(pictures, 1)) if recipe.pan else pictures
     for number, picture in enumerate(islice(held, recipe.frames)):
         left, top = np.add(recipe.origin, np.multiply(number, recipe.pan or 0))

@@ -7,7 +7,7 @@ from jomp_codec import files
 from jomp_codec.bundle import TRIAL_SIDE, Bundle
 from jomp_codec.errors import GraphError, JompError
 from jomp_codec.video.reader import Hints, open_video
-from jomp_conformance.authoring.recipes import Clip, Noise
+from jomp_conformance.authoring.recipes import ClipRecipe, Noise
 from jomp_conformance.authoring.vectors import VECTORS, Plan
 from jomp_conformance.coverage.measure import all_corners
 from jomp_conformance.formats.suite import SUITE_FILE, Suite, load_suite
@@ -95,7 +95,7 @@ def _clip_plans(
                 feature="VIDEO",
                 model=model,
                 description=f"{clip.name} at quality {quality}.",
-                recipe=Clip(source=clip.name, frames=frames, qualities=(quality,)),
+                recipe=ClipRecipe(source=clip.name, frames=frames, qualities=(quality,)),
             )
             yield plan, clip.parent
 

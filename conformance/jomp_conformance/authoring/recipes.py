@@ -10,7 +10,7 @@ Quality = Annotated[int, Field(ge=0, le=63)]
 Pair = tuple[int, int]
 
 
-class Clip(Document):
+class ClipRecipe(Document):
     """Natural video through the encoder. Lists repeat, frame by frame."""
 
     kind: Literal["clip"] = "clip"
@@ -58,4 +58,4 @@ class Operands(Document):
     seed: int = 0
 
 
-Recipe = Annotated[Clip | Noise | Operands, Field(discriminator="kind")]
+Recipe = Annotated[ClipRecipe | Noise | Operands, Field(discriminator="kind")]

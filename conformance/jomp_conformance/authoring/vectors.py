@@ -6,7 +6,7 @@ from jomp_codec.bundle import Bundle
 from jomp_codec.errors import JompError
 from jomp_codec.video.reader import NO_HINTS, Hints
 from jomp_conformance.authoring.clips import clip_stream
-from jomp_conformance.authoring.recipes import Clip, Noise, Recipe
+from jomp_conformance.authoring.recipes import ClipRecipe, Noise, Recipe
 from jomp_conformance.authoring.synthetic import noise_stream, operand_stream
 from jomp_conformance.coverage.measure import all_corners, measure
 from jomp_conformance.formats.documents import Document
@@ -42,7 +42,7 @@ class Plan(Document):
         }
 
     def make(self, bundle: Bundle, media: Path, hints: Hints = NO_HINTS) -> bytes:
-        if isinstance(self.recipe, Clip):
+        if isinstance(self.recipe, ClipRecipe):
             return clip_stream(self.recipe, bundle, media / self.recipe.source, hints)
         if isinstance(self.recipe, Noise):
             return noise_stream(self.recipe, bundle)

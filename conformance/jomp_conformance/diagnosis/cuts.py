@@ -1,4 +1,4 @@
-"""Parts of a decoder graph as ONNX models of their own, spelled exactly as in the whole."""
+"""Parts of a decoder graph as ONNX models of their own, lowered exactly as in the whole."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass

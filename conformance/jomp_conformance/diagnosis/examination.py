@@ -114,12 +114,12 @@ class Examination:
         """Give the runtime each run of each graph on the reference's inputs, until one is wrong."""
 
         @cache
-        def spelled(name: str) -> onnx.ModelProto:
+        def lowered(name: str) -> onnx.ModelProto:
             model = self.bundle.model(name)
             return lower(model, profile) if profile else model
 
         for number, name, inputs, outputs in self._graph_runs():
-            whole = attempt(GraphTest(spelled(name), inputs, outputs))
+            whole = attempt(GraphTest(lowered(name), inputs, outputs))
             if whole.wrong:
                 self.found.frame, self.found.graph = number, name
                 culprit = Search(attempt, whole.test.model, inputs).culprit()

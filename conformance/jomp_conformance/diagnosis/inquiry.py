@@ -11,7 +11,7 @@ from jomp_codec.errors import JompError, UnavailableError
 from jomp_conformance.coverage.measure import measure
 from jomp_conformance.diagnosis.examination import EVIDENCE, Examination
 from jomp_conformance.diagnosis.findings import DIAGNOSIS_FILE, Diagnosis
-from jomp_conformance.diagnosis.remote import Remote
+from jomp_conformance.diagnosis.remote import remote_runtime
 from jomp_conformance.diagnosis.stages import DETAILED_PIXELS
 from jomp_conformance.execution.outcome import Outcome, never
 from jomp_conformance.formats.digest_lists import read_digests
@@ -121,8 +121,8 @@ def _examine(target: Target, case: Case, outcome: Outcome, out: Path) -> Diagnos
                 if digest:
                     examination.explain_picture(number, digest)
         if target.runtime and not outcome.message.startswith("while starting"):
-            with Remote(target) as remote:
-                examination.search_runtime(remote.attempt, remote.profile)
+            with remote_runtime(target) as (attempt, profile):
+                examination.search_runtime(attempt, profile)
     return found
 
 

@@ -23,7 +23,7 @@ class Culprit:
 
 
 class Search:
-    """`model` is spelled as the runtime takes it, and is known to go wrong on `feeds`."""
+    """`model` is lowered as the runtime takes it, and is known to go wrong on `feeds`."""
 
     def __init__(self, attempt: Attempt, model: onnx.ModelProto, feeds: Tensors) -> None:
         self.attempt, self.model, self.graph = attempt, model, read_graph(model)

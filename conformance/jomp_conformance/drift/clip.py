@@ -10,8 +10,8 @@ import jomp_runtimes
 from jomp_codec.bundle import BASELINE
 from jomp_codec.errors import JompError, UnavailableError
 from jomp_codec.sequence import DEFAULT_INTRA_PERIOD, DEFAULT_QUALITY
-from jomp_conformance.execution.batch import run_tasks
 from jomp_conformance.execution.worker.protocol import Decode
+from jomp_conformance.execution.worker_client import run_tasks
 from jomp_conformance.formats.suite import Suite
 from jomp_conformance.harness.comparison import judge
 from jomp_conformance.harness.jobs import Case, find_cases
@@ -28,7 +28,7 @@ class Choice:
 
 
 @dataclass(frozen=True)
-class Clip:
+class DriftClip:
     path: Path
     model: Path
     width: int
@@ -70,9 +70,11 @@ def _merit(case: Case) -> tuple[bool, int]:
     return has_baseline(case.model), size if size <= _AFFORDABLE_BYTES else -size
 
 
-def make_clip(choice: Choice, path: Path) -> Clip:
+def make_clip(choice: Choice, path: Path) -> DriftClip:
     vector = choice.case.vector
-    clip = Clip(path, choice.case.model, vector.width, vector.height, choice.frames, choice.quality)
+    clip = DriftClip(
+        path, choice.case.model, vector.width, vector.height, choice.frames, choice.quality
+    )
     task = Decode(source=choice.case.stream, model=choice.case.model)
     for runtime in (jomp_runtimes.default_runtime(), "reference"):
         target = Target(name=runtime, runtime=runtime)

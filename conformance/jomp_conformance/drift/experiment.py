@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 from jomp_codec.bitstream import Arithmetic
 from jomp_codec.errors import UnavailableError
-from jomp_conformance.drift.clip import Choice, Clip, choose, has_baseline, make_clip
+from jomp_conformance.drift.clip import Choice, DriftClip, choose, has_baseline, make_clip
 from jomp_conformance.drift.configurations import (
     Configuration,
     configurations,
@@ -17,7 +17,7 @@ from jomp_conformance.execution.cleanup import scratch_folder
 from jomp_conformance.execution.pool import Lost, Pool
 from jomp_conformance.formats.records import DriftExperiment, DriftPair, DriftPicture
 from jomp_conformance.formats.suite import Suite
-from jomp_conformance.harness.request import Progress
+from jomp_conformance.harness.request import Progress, silent
 from jomp_conformance.targets.selection import SelectedTarget
 from jomp_conformance.targets.target import DEFAULT_TIMEOUT, Target
 
@@ -32,9 +32,9 @@ class _Pairing(NamedTuple):
 
 
 class Experiment:
-    def __init__(self, progress: Progress) -> None:
+    def __init__(self) -> None:
         self.notes: list[str] = []
-        self._progress = progress
+        self.progress: Progress = silent
         self._choice: Choice | None = None
         self._due: list[_Pairing] = []
         self._decoded: dict[_Pairing, Decoded] = {}
@@ -118,7 +118,7 @@ class Experiment:
             self._excuse("the experiment could not run")
 
     def _encode(
-        self, pool: Pool, clip: Clip, encoders: list[Configuration], folder: Path
+        self, pool: Pool, clip: DriftClip, encoders: list[Configuration], folder: Path
     ) -> list[Coded]:
         pictured = next((e for e in encoders if len(e.arithmetics) == 2), encoders[0])
         jobs = [
@@ -127,7 +127,7 @@ class Experiment:
             for arithmetic in e.arithmetics
         ]
         streams: list[Coded] = []
-        self._progress("Drift: encoding", 0, len(jobs))
+        self.progress("Drift: encoding", 0, len(jobs))
         for job, item in pool.run(jobs):
             assert isinstance(job, EncodeJob)
             if isinstance(item, Encoded):
@@ -135,7 +135,7 @@ class Experiment:
                 files[0].write_bytes(item.stream)
                 files[1].write_bytes(item.reconstruction)
                 streams.append(job.coded(*files))
-                self._progress("Drift: encoding", len(streams), len(jobs))
+                self.progress("Drift: encoding", len(streams), len(jobs))
             elif isinstance(item, Lost):
                 name = job.target.name
                 self.notes.append(f"{name} did not encode in {job.arithmetic}: {item.reason}")
@@ -147,7 +147,7 @@ class Experiment:
     def _decode(
         self,
         pool: Pool,
-        clip: Clip,
+        clip: DriftClip,
         streams: list[Coded],
         decoders: list[Configuration],
         selection: Sequence[SelectedTarget],
@@ -158,7 +158,7 @@ class Experiment:
             if own := [s for s in streams if (s.arithmetic, s.encoder, target.name) in waiting]:
                 jobs.append(DecodeJob(self._settled(target, 1), clip, tuple(own)))
         by_name = {selected.target.name: selected for selected in selection}
-        self._progress("Drift: decoding", len(self._decoded), len(self._due))
+        self.progress("Drift: decoding", len(self._decoded), len(self._due))
         for job, item in pool.run(jobs):
             if isinstance(item, Lost):
                 self._excuse(item.reason, decoder=job.target.name)
@@ -166,7 +166,7 @@ class Experiment:
             self._keep(item)
             if (selected := by_name.get(job.target.name)) and not selected.environments:
                 selected.saw(item.environment)
-            self._progress("Drift: decoding", len(self._decoded), len(self._due))
+            self.progress("Drift: decoding", len(self._decoded), len(self._due))
 
     def _keep(self, decoded: Decoded) -> None:
         pair = decoded.pair

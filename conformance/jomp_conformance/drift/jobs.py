@@ -15,10 +15,10 @@ from jomp_codec.bitstream import Arithmetic
 from jomp_codec.errors import UnavailableError
 from jomp_codec.metrics import psnr
 from jomp_codec.sequence import DEFAULT_INTRA_PERIOD
-from jomp_conformance.drift.clip import Clip
-from jomp_conformance.execution.batch import run_tasks
+from jomp_conformance.drift.clip import DriftClip
 from jomp_conformance.execution.outcome import Outcome, Stop
 from jomp_conformance.execution.worker.protocol import Decode, Encode
+from jomp_conformance.execution.worker_client import run_tasks
 from jomp_conformance.formats.records import DriftPair, DriftPicture
 from jomp_conformance.harness.comparison import gpu_doubt
 from jomp_conformance.targets.target import Target
@@ -33,7 +33,7 @@ class Encoded:
 @dataclass(frozen=True)
 class EncodeJob:
     target: Target
-    clip: Clip
+    clip: DriftClip
     arithmetic: Arithmetic
     pictured: bool
 
@@ -82,7 +82,7 @@ class Decoded:
 @dataclass(frozen=True)
 class DecodeJob:
     target: Target
-    clip: Clip
+    clip: DriftClip
     streams: tuple[Coded, ...]
 
     def run(self, stop: Stop) -> Iterator[Decoded]:
@@ -134,7 +134,7 @@ class DecodeJob:
         )
 
 
-def compare_frames(clip: Clip, reconstruction: Path, decoded: Path) -> dict[str, Any]:
+def compare_frames(clip: DriftClip, reconstruction: Path, decoded: Path) -> dict[str, Any]:
     differences, decoder_psnr, encoder_psnr = [], [], []
     for index in range(clip.frames):
         source, meant, got = (clip.read(p, index) for p in (clip.path, reconstruction, decoded))

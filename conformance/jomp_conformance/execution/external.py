@@ -68,9 +68,11 @@ def _ending(
         return "decoded", ""
     if status is not None:
         rejected = status in REJECTING_STATUSES and not process.out_of_memory
-        return "rejected" if rejected else "error", describe_exit(process, status)
+        return "rejected" if rejected else "error", with_log(
+            describe_exit(process, status), process.logs()
+        )
     if seconds > timeout:
-        return "timeout", with_log(f"no result after {timeout:g} s", process)
+        return "timeout", with_log(f"no result after {timeout:g} s", process.logs())
     with suppress(OSError):
         if most_bytes and output.stat().st_size > most_bytes:
             return "error", f"was stopped after writing more than {most_bytes:,} bytes"

@@ -4,45 +4,20 @@ import os
 import platform
 import shutil
 import sys
-from collections.abc import Sequence
 from contextlib import AbstractContextManager
 from pathlib import Path
 
 from jomp_conformance.execution.container_process import start_container
 from jomp_conformance.execution.outcome import Process
 from jomp_conformance.execution.process import start_process
-from jomp_conformance.execution.worker.protocol import JOB_FILE, Task
 from jomp_conformance.targets.target import Target
 
 _THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 _ARCHITECTURES = {"amd64": "x86_64", "arm64": "aarch64", "i686": "x86_64"}
 
 
-def stage(target: Target, tasks: Sequence[Task], folder: Path) -> list[Task]:
-    """The tasks with paths that the worker can open. A container sees only the job's folder."""
-    staged: dict[Path, Path] = {}
-
-    def reachable(path: Path) -> Path:
-        if not target.image:
-            return path.absolute()
-        if path not in staged:
-            staged[path] = Path("in", f"{len(staged)}-{path.name}")
-            if path.is_dir():
-                shutil.copytree(path, folder / staged[path], copy_function=shutil.copyfile)
-            else:
-                shutil.copyfile(path, folder / staged[path])
-        return staged[path]
-
-    return [
-        task.model_copy(update={"source": reachable(task.source), "model": reachable(task.model)})
-        for task in tasks
-    ]
-
-
-def start_worker(
-    target: Target, folder: Path, module: str = "jomp_conformance.execution.worker"
-) -> AbstractContextManager[Process]:
-    arguments = ["-m", module, JOB_FILE]
+def start_worker(target: Target, folder: Path) -> AbstractContextManager[Process]:
+    arguments = ["-m", f"{__package__}.worker"]
     if container := target.container:
         return start_container(container, arguments, folder)
     env = {}

@@ -12,6 +12,8 @@ from jomp_conformance.execution.worker.protocol import End
 Stop = Callable[[], bool]
 """Says whether the run has been interrupted."""
 
+LOG_BYTES = 1 << 20
+"""So much of the end of a log is kept."""
 _LOG_LINES = 4
 _LONGEST_PAUSE = 0.1
 
@@ -29,6 +31,10 @@ class Outcome:
     """The packed RGB that came out, if any did."""
     stream: Path | None = None
     """What an encoder wrote."""
+    tensors: Path | None = None
+    """The outputs of a single graph."""
+    log: str = ""
+    """What the implementation printed."""
     lost_place_frame: int | None = None
     environment: dict[str, str] = field(default_factory=dict)
 
@@ -65,15 +71,13 @@ def ticks(stop: Stop) -> Iterator[float]:
 
 def describe_exit(process: Process, status: int) -> str:
     if process.out_of_memory:
-        cause = "ran out of memory"
-    elif status < 0:
+        return "ran out of memory"
+    if status < 0:
         names = {number.value: number.name for number in signal.Signals}
-        cause = f"crashed with {names.get(-status, f'signal {-status}')}"
-    else:
-        cause = f"exited with status {status}"
-    return with_log(cause, process)
+        return f"crashed with {names.get(-status, f'signal {-status}')}"
+    return f"exited with status {status}"
 
 
-def with_log(cause: str, process: Process) -> str:
-    lines = [line.strip() for line in process.logs().splitlines() if line.strip()]
+def with_log(cause: str, log: str) -> str:
+    lines = [line.strip() for line in log.splitlines() if line.strip()]
     return "\n".join([cause, *(line[:400] for line in lines[-_LOG_LINES:])])

@@ -12,8 +12,8 @@ import psutil
 
 from jomp_codec.errors import UnavailableError
 from jomp_conformance.execution import cleanup
+from jomp_conformance.execution.outcome import LOG_BYTES
 
-_LOG_BYTES = 8192
 _CENSUS_SECONDS = 0.5
 
 
@@ -59,7 +59,7 @@ class LocalProcess:
         assert self._child.stdout
         with self._child.stdout as pipe:
             while chunk := pipe.read(1 << 16):
-                self._log = (self._log + chunk)[-_LOG_BYTES:]
+                self._log = (self._log + chunk)[-LOG_BYTES:]
 
     def _take_census(self) -> None:
         self._census_time = time.monotonic()

@@ -8,11 +8,11 @@ from pathlib import Path
 
 from jomp_codec.errors import UnavailableError
 from jomp_codec.files import write_bytes
-from jomp_conformance.execution.batch import run_tasks
 from jomp_conformance.execution.cleanup import scratch_folder
 from jomp_conformance.execution.external import run_decoder
 from jomp_conformance.execution.outcome import Outcome, Stop, never
 from jomp_conformance.execution.worker.protocol import Decode
+from jomp_conformance.execution.worker_client import run_tasks
 from jomp_conformance.formats.records import Result
 from jomp_conformance.formats.suite import Suite, Vector
 from jomp_conformance.harness.comparison import judge

@@ -1,6 +1,5 @@
 """What a user asks of `jomp run` or `jomp drift`."""
 
-import math
 import shlex
 from collections.abc import Callable
 from dataclasses import dataclass, fields
@@ -8,6 +7,7 @@ from pathlib import Path
 
 from jomp_codec.errors import JompError
 from jomp_conformance.formats.suite import DEFAULT_SUITE
+from jomp_conformance.targets.selection import check_timeout
 
 Progress = Callable[[str, int, int], None]
 """Is told the stage, and how many of how many steps in it are done."""
@@ -31,8 +31,7 @@ class Request:
     def __post_init__(self) -> None:
         if self.jobs is not None and self.jobs < 1:
             raise JompError(f"--jobs is {self.jobs}; it must be at least 1")
-        if self.timeout is not None and not 0 < self.timeout < math.inf:
-            raise JompError(f"--timeout is {self.timeout:g}; it must be a positive number")
+        check_timeout(self.timeout)
 
     def command(self, verb: str) -> str:
         words = ["jomp", verb]

@@ -1,4 +1,4 @@
-"""`jomp run`: every chosen vector on every chosen target, then the drift experiment."""
+"""Every chosen vector on every chosen target."""
 
 from collections.abc import Sequence
 from contextlib import suppress
@@ -10,18 +10,17 @@ from jomp_codec.bitstream import open_stream
 from jomp_codec.bundle import Bundle
 from jomp_codec.errors import JompError, StreamError
 from jomp_codec.files import read_json
-from jomp_conformance.drift.experiment import Experiment
 from jomp_conformance.execution.pool import Lost, Pool
 from jomp_conformance.formats.records import Result, SuiteRecord, VectorRecord
 from jomp_conformance.formats.suite import Suite, Vector, load_suite
-from jomp_conformance.harness.campaign import Campaign
 from jomp_conformance.harness.jobs import Case, VectorJob, find_cases
+from jomp_conformance.harness.reported_run import ReportedRun
 from jomp_conformance.harness.request import Progress, RunRequest
 from jomp_conformance.harness.shards import parse_shard, split_cases, take_shard
 from jomp_conformance.targets.selection import SelectedTarget, asked_targets
 
 
-class Run(Campaign):
+class SuiteRun(ReportedRun):
     verb = "run"
     request: RunRequest
 
@@ -37,23 +36,11 @@ class Run(Campaign):
         self.found: dict[tuple[str, str], Result] = {}
         self.streams = [case.stream for case in self.cases]
 
-    def _work(
-        self,
-        pool: Pool,
-        selection: list[SelectedTarget],
-        experiment: Experiment,
-        progress: Progress,
-    ) -> None:
-        self._decode_vectors(pool, selection, progress)
-        self._measure_drift(pool, selection, experiment)
-
     def _findings(self, selection: list[SelectedTarget]) -> dict[str, Any]:
         results = [self._result(e, case.vector) for e in selection for case in self.cases]
         return {"suite": self.record, "shards": self.shards, "results": results}
 
-    def _decode_vectors(
-        self, pool: Pool, selection: list[SelectedTarget], progress: Progress
-    ) -> None:
+    def _work(self, pool: Pool, selection: list[SelectedTarget], progress: Progress) -> None:
         running = {selected.target.name: selected for selected in selection if not selected.reason}
         jobs = [
             VectorJob(selected.target, cases)
@@ -76,24 +63,6 @@ class Run(Campaign):
         # A command may drive a board or a device that serves one stream at a time.
         alone = selected.target.command and not (self.request.jobs or self.request.scheduler)
         return split_cases(self.cases, 1 if alone else pool.slots)
-
-    def _measure_drift(
-        self, pool: Pool, selection: list[SelectedTarget], experiment: Experiment
-    ) -> None:
-        later_shard = self.shards and self.shards.present != (1,)
-        if self.request.no_drift or self.request.vector or later_shard:
-            return
-        # A target that crashed or hung has its verdict, and would only do so again.
-        broken = {
-            result.target
-            for result in self.found.values()
-            if result.status in ("error", "timeout", "not_run")
-        }
-        ready = [e for e in selection if e.target.runtime and not e.reason]
-        if left_out := [e.target.name for e in ready if e.target.name in broken]:
-            experiment.notes.append(f"Left out for their results above: {', '.join(left_out)}.")
-        if sound := [e for e in ready if e.target.name not in broken]:
-            experiment.run_one_row(pool, self.suite, sound)
 
     def _result(self, selected: SelectedTarget, vector: Vector) -> Result:
         return self.found.get((selected.target.name, vector.name)) or Result(

@@ -13,7 +13,7 @@ from jomp_codec.bitstream import VideoFormat, open_stream
 from jomp_codec.bundle import Bundle
 from jomp_codec.errors import JompError
 from jomp_codec.video.writer import framemd5_header
-from jomp_conformance.authoring.operator_vectors import operator_vectors
+from jomp_conformance.diagnosis.operator_vectors import operator_vectors
 from jomp_conformance.formats.digest_lists import format_digests
 from jomp_conformance.formats.suite import SUITE_FILE, Suite, Vector
 from jomp_conformance.formats.suite_folder import bundle_files, file_name, file_names

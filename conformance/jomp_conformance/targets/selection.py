@@ -1,10 +1,12 @@
 """Which targets a run covers, and what becomes known of each."""
 
+import math
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
 
 import jomp_runtimes
-from jomp_conformance.execution.pool import Pool
+from jomp_codec.errors import JompError
 from jomp_conformance.formats.records import TargetRecord
 from jomp_conformance.targets.target import (
     Target,
@@ -67,15 +69,33 @@ def asked_targets(
     return asked or (read_targets(targets_file) if targets_file else [])
 
 
-def select_targets(asked: list[Target], pool: Pool, timeout: float | None) -> list[SelectedTarget]:
+def select_targets(
+    asked: list[Target], unavailable_reason: Callable[[Target], str | None], timeout: float | None
+) -> list[SelectedTarget]:
     """If nothing is asked for, the installed CPU runtimes run and the rest are only listed."""
     selection = []
     defaults = [] if asked else jomp_runtimes.cpu_runtime_names()
     for target in asked or known_targets().values():
         if asked or target.name in defaults:
-            reason = pool.unavailable_reason(target) or ""
+            reason = unavailable_reason(target) or ""
         else:
             reason = f"not asked for; add --target {target.name}"
         timed = target.model_copy(update={"timeout": timeout or target.timeout})
         selection.append(SelectedTarget(timed, required=bool(asked) or not reason, reason=reason))
     return selection
+
+
+def one_target(
+    name: str | None, decoder: str | None, targets_file: Path | None, timeout: float | None
+) -> Target:
+    """The target of a command that examines a single implementation."""
+    check_timeout(timeout)
+    asked = asked_targets(() if name is None else (name,), decoder, targets_file)
+    if len(asked) != 1:
+        raise JompError("name one implementation, with either --target or --decoder")
+    return asked[0].model_copy(update={"timeout": timeout or asked[0].timeout})
+
+
+def check_timeout(timeout: float | None) -> None:
+    if timeout is not None and not 0 < timeout < math.inf:
+        raise JompError(f"--timeout is {timeout:g}; it must be a positive number")

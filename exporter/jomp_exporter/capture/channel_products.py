@@ -1,4 +1,4 @@
-"""A constant matrix over the channels of a picture, in any spelling, as a 1x1 convolution."""
+"""A constant matrix over the channels of a picture, however it is written, as a 1x1 convolution."""
 
 from typing import Any
 
@@ -9,7 +9,7 @@ from jomp_exporter.capture.program import Program, operator_name
 from jomp_exporter.capture.tracing import drop_unused
 
 aten = torch.ops.aten
-SPELLINGS = {"linear": "nhwi,oi->nhwo", "matmul": "nhwi,io->nhwo"}
+EQUATIONS = {"linear": "nhwi,oi->nhwo", "matmul": "nhwi,io->nhwo"}
 
 
 def convert_channel_products(program: Program) -> None:
@@ -18,8 +18,8 @@ def convert_channel_products(program: Program) -> None:
         name = operator_name(node)
         if name == "einsum" and len(node.args[1]) == 2:
             equation, operands, bias = node.args[0].replace(" ", ""), node.args[1], None
-        elif name in SPELLINGS:
-            equation, operands, bias = SPELLINGS[name], node.args[:2], (*node.args, None)[2]
+        elif name in EQUATIONS:
+            equation, operands, bias = EQUATIONS[name], node.args[:2], (*node.args, None)[2]
         else:
             continue
         sources, _, result = equation.partition("->")

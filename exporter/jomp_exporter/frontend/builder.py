@@ -13,7 +13,7 @@ from jomp_codec.operators.window import Window
 from jomp_codec.ranges import Range
 from jomp_exporter.frontend.signals import LIMIT, Unsupported
 
-DIGITS = 16  # a multiplier of this many bits is right to 96 dB, and spells in few limbs
+DIGITS = 16  # a multiplier of this many bits is right to 96 dB, and takes few limbs
 TOO_LARGE = f"beyond the {LIMIT:.0f} that 20 fractional bits leave room for. Scale it down"
 
 

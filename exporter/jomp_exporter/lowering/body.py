@@ -163,7 +163,7 @@ class Body(ABC):
         """One element-wise node, in the narrowest word that holds its operands and its result."""
         bounds = [low, high, *(t.low for t in operands), *(t.high for t in operands)]
         if not -(2**63) <= min(bounds) <= max(bounds) < 2**63:
-            raise OverflowError(f"the spelling needs {op_type} beyond 64 bits")
+            raise OverflowError(f"the lowering needs {op_type} beyond 64 bits")
         dtype = "int32" if fits_int32(*bounds) else "int64"
         names = [
             self.nodes.cast(t, dtype).name if t.name else self.nodes.scalar(t.low, dtype)

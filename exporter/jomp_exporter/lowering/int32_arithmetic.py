@@ -107,7 +107,7 @@ class Int32Arithmetic(Body):
             widest = max((t for t, _ in part.terms), key=lambda t: t.magnitude)
             if step <= WORTHWHILE_STEP and widest.magnitude > BASE:
                 return self._divide_partly(self._with_split(x, widest), divisor)
-        raise OverflowError("the spelling has too many terms to add within 24 bits")
+        raise OverflowError("the lowering has too many terms to add within 24 bits")
 
     def _divide_small(self, x: Value, divisor: int) -> tuple[Value, Value]:
         rest, count = x.rebased(divisor)

@@ -9,16 +9,17 @@ from onnx import helper
 
 from jomp_codec.errors import GraphError, JompError
 from jomp_codec.graph import Graph, Node, Port, prove
+from jomp_codec.onnx_files import PROFILE_KEY
 from jomp_codec.operators import DOMAIN, Operator
 from jomp_codec.ranges import Range
-from jomp_exporter.lowering import lowerings
+from jomp_exporter.lowering import operators  # noqa: F401
 from jomp_exporter.lowering.body import Body
 from jomp_exporter.lowering.int32_arithmetic import Int32Arithmetic
 from jomp_exporter.lowering.int64_arithmetic import Int64Arithmetic
 from jomp_exporter.lowering.nodes import OUTPUT, element_type, tensor_proto
+from jomp_exporter.lowering.rules import lower_operator
 
 PROFILES: dict[str, type[Body]] = {"int64": Int64Arithmetic, "int32": Int32Arithmetic}
-PROFILE_KEY = "jomp.profile"
 IR_VERSION = 8
 STANDARD_OPSET = helper.make_opsetid("", 18)
 
@@ -63,7 +64,7 @@ class _Library:
         self.names: dict[str, dict[bytes, str]] = {}
 
     def name(self, operator: Operator, inputs: Sequence[Range], result: Range) -> str:
-        function = self._spell(operator, inputs, result)
+        function = self._lower(operator, inputs, result)
         known = self.names.setdefault(operator.name, {})
         content = function.SerializeToString()
         if content not in known:
@@ -73,19 +74,16 @@ class _Library:
             self.functions.append(function)
         return known[content]
 
-    def _spell(
+    def _lower(
         self, operator: Operator, inputs: Sequence[Range], result: Range
     ) -> onnx.FunctionProto:
-        spell = lowerings().get(type(operator))
-        if spell is None:
-            raise GraphError(f"{operator.name} has no ONNX spelling")
         body = self.body_type(inputs, result)
         return onnx.FunctionProto(
             domain=DOMAIN,
             input=[operand.name for operand in body.inputs],
             output=[OUTPUT],
             attribute=list(_attributes(operator)),
-            node=body.finish(spell(operator, body, *body.inputs)),
+            node=body.finish(lower_operator(operator, body, *body.inputs)),
             opset_import=[STANDARD_OPSET],
         )
 

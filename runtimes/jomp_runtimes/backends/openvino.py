@@ -6,9 +6,9 @@ from types import ModuleType
 
 import numpy as np
 
+from jomp_codec.onnx_files import profile_of
 from jomp_codec.onnx_schema import ModelProto
 from jomp_codec.runtime import Session
-from jomp_runtimes.loading import profile_of
 from jomp_runtimes.options import PROFILES, choose, missing_extra
 from jomp_runtimes.passes.preparation import by_shape, inlined
 

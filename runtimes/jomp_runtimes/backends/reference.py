@@ -1,4 +1,4 @@
-"""The operator definitions themselves, in NumPy. It ignores the spelling in the file."""
+"""The operator definitions themselves, in NumPy. It ignores the functions in the file."""
 
 from functools import partial
 from typing import TYPE_CHECKING

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from jomp_codec.errors import ExecutionError
+from jomp_codec.liveness import chain
 from jomp_codec.onnx_schema import ModelProto, NodeProto, TensorProto
 from jomp_codec.runtime import Session
 from jomp_runtimes.options import PROFILES, choose, missing_extra
@@ -61,26 +62,25 @@ class Torch:
     def load(self, model: ModelProto) -> Session:
         graph = inlined(in_precision(model, self.precision)).graph
         constants = {tensor.name: self.tensor(tensor) for tensor in graph.initializer}
-        steps = [(self.kernel(node), list(node.input), list(node.output)) for node in graph.node]
-        wanted = [port.name for port in graph.output]
-        last_reader = {name: i for i, (_, names, _) in enumerate(steps) for name in names}
-        last_reader |= dict.fromkeys(["", *wanted], -1)
+        steps = [
+            (partial(_call, self.kernel(n)), list(n.input), list(n.output)) for n in graph.node
+        ]
+        run_steps = chain(steps, [port.name for port in graph.output])
 
         def run(feeds: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
             tensors = {"": None, **constants, **{k: self.tensor(v) for k, v in feeds.items()}}
-            for index, (kernel, inputs, outputs) in enumerate(steps):
-                result = kernel(*(tensors[name] for name in inputs))
-                results = result if isinstance(result, tuple) else (result,)
-                tensors.update(zip(outputs, results, strict=True))
-                for name in {name for name in inputs if last_reader[name] == index}:
-                    del tensors[name]
-            return {name: tensors[name].contiguous().numpy() for name in wanted}
+            return {name: x.contiguous().numpy() for name, x in run_steps(tensors).items()}
 
         return run
 
     def describe(self) -> dict[str, str]:
         kernels = self.torch.backends.cpu.get_cpu_capability()
         return {"version": self.torch.__version__, "provider": f"ATen CPU kernels, {kernels}"}
+
+
+def _call(kernel: Callable[..., Any], inputs: list[Any]) -> tuple[Any, ...]:
+    result = kernel(*inputs)
+    return result if isinstance(result, tuple) else (result,)
 
 
 RUNTIME = Torch

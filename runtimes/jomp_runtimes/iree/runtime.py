@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from jomp_codec.liveness import chain
 from jomp_codec.onnx_schema import ModelProto
 from jomp_codec.runtime import Session
 from jomp_runtimes.iree.compiler import Compiler
@@ -66,18 +67,13 @@ class IreeRuntime:
             (call, list(step.inputs), list(step.outputs))
             for call, step in zip(self.functions(steps), steps, strict=True)
         ]
-        last_reader = {name: i for i, step in enumerate(steps) for name in step.inputs}
-        constants = {k: device.upload(v) for k, v in plan.constants.items() if k in last_reader}
-        wanted = [port.name for port in model.graph.output]
-        last_reader |= dict.fromkeys(wanted, -1)
+        read = {name for step in steps for name in step.inputs}
+        constants = {k: device.upload(v) for k, v in plan.constants.items() if k in read}
+        run_calls = chain(calls, [port.name for port in model.graph.output])
 
         def run(feeds: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
-            buffers = constants | {name: device.upload(array) for name, array in feeds.items()}
-            for index, (call, inputs, outputs) in enumerate(calls):
-                buffers.update(zip(outputs, call([buffers[name] for name in inputs]), strict=True))
-                for name in {name for name in inputs if last_reader[name] == index}:
-                    del buffers[name]
-            return {name: device.download(buffers[name], layouts[name]) for name in wanted}
+            buffers = run_calls(constants | {name: device.upload(x) for name, x in feeds.items()})
+            return {name: device.download(buffers[name], layouts[name]) for name in buffers}
 
         weakref.finalize(run, device.release, constants)
         return run

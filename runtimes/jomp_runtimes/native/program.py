@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from jomp_codec.liveness import last_uses
 from jomp_runtimes.native.library import InstructionSet, fields, library
 from jomp_runtimes.native.memory import CACHE_LINE, Memory
 from jomp_runtimes.native.schedule import Stage, read_by
@@ -50,14 +51,12 @@ def tile_width(group: Sequence[Step]) -> int:
 
 def scratch_slots(group: Sequence[Step]) -> dict[Tensor, int]:
     """A slot for each tensor inside a group. The slot freed last, still cached, is used first."""
-    last_reader = {operand.tensor: step for step in group for operand in step.operands}
+    spent = last_uses([operand.tensor for operand in step.operands] for step in group)
     slots: dict[Tensor, int] = {}
     free = list(reversed(range(len(group))))
-    for step in group[:-1]:
+    for step, tensors in zip(group[:-1], spent, strict=False):
         slots[step.output] = free.pop()
-        for tensor in dict.fromkeys(operand.tensor for operand in step.operands):
-            if tensor in slots and last_reader[tensor] is step:
-                free.append(slots[tensor])
+        free += [slots[tensor] for tensor in tensors if tensor in slots]
     return slots
 
 

@@ -1,10 +1,13 @@
 """Runs a graph as a chain of short ones, for a runtime that cannot optimise a long one in time."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
 
 import numpy as np
 from onnx import ModelProto, helper
 
+from jomp_codec.liveness import chain, last_uses
+from jomp_codec.onnx_files import port_names
 from jomp_codec.runtime import Session
 
 
@@ -13,17 +16,18 @@ def cut(model: ModelProto, length: int) -> Iterator[ModelProto]:
     graph = model.graph
     types = {info.name: info for info in (*graph.input, *graph.value_info, *graph.output)}
     constants = {tensor.name: tensor for tensor in graph.initializer}
-    last_reader = {name: i for i, node in enumerate(graph.node) for name in node.input}
-    last_reader |= {port.name: len(graph.node) + length for port in graph.output}
+    spent = last_uses((node.input for node in graph.node), port_names(model)[1])
+    needed = {name for node in graph.node for name in node.input} | set(port_names(model)[1])
     for start in range(0, len(graph.node), length):
         nodes = graph.node[start : start + length]
+        needed.difference_update(*spent[start : start + length])
         made = [name for node in nodes for name in node.output]
         read = dict.fromkeys(name for node in nodes for name in node.input if name not in made)
         piece = helper.make_graph(
             nodes,
             f"{graph.name}_{start}",
             [types[name] for name in read if name in types],
-            [types[name] for name in made if last_reader.get(name, 0) >= start + length],
+            [types[name] for name in made if name in needed],
             [constants[name] for name in read if name in constants],
         )
         if piece.output:
@@ -33,17 +37,13 @@ def cut(model: ModelProto, length: int) -> Iterator[ModelProto]:
 
 
 def in_pieces(model: ModelProto, length: int, build: Callable[[ModelProto], Session]) -> Session:
-    steps = [(build(piece), [p.name for p in piece.graph.input]) for piece in cut(model, length)]
-    wanted = [port.name for port in model.graph.output]
-    last_reader = {name: index for index, (_, names) in enumerate(steps) for name in names}
+    def step(piece: ModelProto) -> tuple[Callable[..., Any], Sequence[str], Sequence[str]]:
+        session, (inputs, outputs) = build(piece), port_names(piece)
 
-    def run(feeds: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
-        tensors = dict(feeds)
-        for index, (session, inputs) in enumerate(steps):
-            tensors |= session({name: tensors[name] for name in inputs})
-            for name in inputs:
-                if last_reader[name] == index and name not in wanted:
-                    del tensors[name]
-        return {name: tensors[name] for name in wanted}
+        def run(arrays: list[np.ndarray]) -> list[np.ndarray]:
+            results = session(dict(zip(inputs, arrays, strict=True)))
+            return [results[name] for name in outputs]
 
-    return run
+        return run, inputs, outputs
+
+    return chain([step(piece) for piece in cut(model, length)], port_names(model)[1])

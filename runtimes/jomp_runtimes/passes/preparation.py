@@ -1,14 +1,15 @@
 """Changes of form that some runtimes need before they load a graph. None computes on data."""
 
+import os
 from collections.abc import Callable, Mapping
 from functools import lru_cache
 from graphlib import TopologicalSorter
 
 import numpy as np
 
+from jomp_codec.onnx_files import profile_of
 from jomp_codec.onnx_schema import ModelProto
 from jomp_codec.runtime import Session
-from jomp_runtimes.loading import profile_of
 
 CACHED_SHAPES = 4
 
@@ -29,9 +30,7 @@ def in_precision(model: ModelProto, precision: str) -> ModelProto:
     """For "fp16", a float graph in half precision with the same ports. Else the graph itself."""
     if precision != "fp16" or profile_of(model):
         return model
-    from jomp_runtimes.backends.onnxruntime import library
-
-    library()
+    os.environ["ORT_DISABLE_TELEMETRY"] = "1"
     from onnxruntime.transformers.float16 import convert_float_to_float16
 
     halved = convert_float_to_float16(inlined(model), keep_io_types=True)

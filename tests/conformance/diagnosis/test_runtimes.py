@@ -11,7 +11,6 @@ from jomp_codec.bundle import Bundle
 from jomp_conformance.diagnosis.cuts import Trial
 from jomp_conformance.diagnosis.examination import Examination
 from jomp_conformance.diagnosis.findings import Diagnosis
-from jomp_conformance.diagnosis.server import answer
 from jomp_conformance.formats.suite import load_suite
 from jomp_conformance.harness.jobs import find_cases
 from jomp_streams import model_path
@@ -35,8 +34,11 @@ TEN_NODES = [
 
 def examine(folder, vector, load, profile=None):
     def attempt(test):
-        outputs, notes = answer(load, test.model, list(test.inputs.values()))
-        return Trial.of(test, outputs, notes.get("error", ""))
+        try:
+            outputs = load(test.model)(test.inputs)
+        except Exception as error:
+            return Trial(test, {}, f"{type(error).__name__}: {error}")
+        return Trial(test, outputs)
 
     suite = load_suite("core")
     (case,) = find_cases(suite, suite.select([f"{vector}_*"]))
@@ -154,7 +156,7 @@ def test_faults_in_ten_nodes_of_the_trained_model(diagnose, tenth):
 
 
 @pytest.mark.slow
-def test_a_real_runtime_on_a_spelling_that_it_cannot_do(cli, tmp_path):
+def test_a_real_runtime_on_a_profile_that_it_cannot_do(cli, tmp_path):
     """OpenVINO computes int64 in 32 bits, which is why it is given the int32 profile."""
     need(not jomp_runtimes.unavailable_reason("openvino"), "openvino is not installed")
     (tmp_path / "t.toml").write_text('[targets.t]\nruntime="openvino"\noptions={profile="int64"}')

@@ -13,7 +13,7 @@ import pytest
 import jomp
 from jomp_codec.errors import JompError
 from jomp_conformance.formats.suite import load_suite
-from jomp_conformance.harness.runner import Run, RunRequest
+from jomp_conformance.harness.runner import RunRequest, SuiteRun
 from jomp_conformance.reports.files import FORMATS
 from jomp_conformance.reports.merge import merge_reports
 from jomp_conformance.reports.view import View
@@ -221,7 +221,7 @@ def test_damaged_suites_are_refused_or_understood(suite):
         suite.write_text(original)
         edit_json(suite, lambda data: damage(data, chance))
         try:
-            Run(RunRequest(suite=str(suite), decoder="port {input} {output}", shard="9/9"))
+            SuiteRun(RunRequest(suite=str(suite), decoder="port {input} {output}", shard="9/9"))
         except JompError:
             refused += 1
     assert 50 < refused < 150

@@ -41,13 +41,13 @@ def test_an_unknown_profile_is_refused():
         write_graph(after_clip(Add(), 1), "int16")
 
 
-def test_an_operator_without_a_spelling_is_refused_by_layer():
+def test_an_operator_without_a_lowering_is_refused_by_layer():
     @dataclass(frozen=True)
     class Novel(Abs):
         pass
 
     graph = replace(after_clip(Add(), 1), nodes=(Node("odd", Novel(), ("x",), "y"),))
-    with pytest.raises(GraphError, match="layer odd: Novel has no ONNX spelling"):
+    with pytest.raises(GraphError, match="layer odd: Novel has no ONNX lowering"):
         write_graph(graph)
 
 

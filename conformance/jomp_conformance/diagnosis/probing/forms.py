@@ -1,4 +1,4 @@
-"""Our own operators as each profile spells them, on extreme values."""
+"""Our own operators as each profile lowers them, on extreme values."""
 
 from collections.abc import Iterator
 

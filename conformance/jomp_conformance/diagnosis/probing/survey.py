@@ -1,28 +1,21 @@
 """Runs the probes on a target, in a process of its own, and judges the answers."""
 
-import json
-from collections.abc import Generator, Sequence
-from contextlib import closing
+from collections.abc import Sequence
 from dataclasses import dataclass, field
-from pathlib import Path
-from typing import Any, BinaryIO, Literal
+from typing import Literal
 
 import numpy as np
 
 import jomp_runtimes
 from jomp_codec.errors import ExecutionError, JompError, UnavailableError
+from jomp_codec.onnx_files import port_names
 from jomp_conformance.diagnosis.probing.forms import forms
 from jomp_conformance.diagnosis.probing.hazards import hazards
 from jomp_conformance.diagnosis.probing.probe import Probe
-from jomp_conformance.execution.cleanup import scratch_folder
-from jomp_conformance.execution.launch import place_facts, start_worker
-from jomp_conformance.execution.outcome import Process, describe_exit, never, ticks
-from jomp_conformance.execution.worker.protocol import EVENTS_FILE, JOB_FILE
+from jomp_conformance.execution.worker_client import Worker
 from jomp_conformance.harness.comparison import gpu_doubt
-from jomp_conformance.targets.target import DEFAULT_TIMEOUT, Target
+from jomp_conformance.targets.target import Target
 from jomp_runtimes.options import PROFILES
-
-START_SECONDS = 60.0
 
 
 @dataclass(frozen=True)
@@ -68,75 +61,25 @@ def survey(target: Target, probes: Sequence[Probe] | None = None) -> Survey:
         raise JompError(f"target {target.name} is a command; only a runtime can be probed")
     if reason := target.unavailable_reason():
         raise UnavailableError(reason)
-    probes, found = probes or probes_for(target), Survey(target.name)
-    while len(found.answers) < len(probes):  # A crash ends a worker, and the next one goes on.
-        with closing(_run_worker(target, probes[len(found.answers) :], found)) as answers:
-            found.answers.extend(answers)
-    if doubt := gpu_doubt(target, found.environment):
+    with Worker(target.model_copy(update={"threads": target.threads or 1})) as worker:
+        if worker.start_failure:
+            raise ExecutionError(worker.start_failure.message.splitlines()[0])
+        answers = [_ask(worker, probe) for probe in probes or probes_for(target)]
+    if doubt := gpu_doubt(target, worker.environment):
         raise UnavailableError(doubt)
-    return found
+    return Survey(target.name, worker.environment, answers)
 
 
-def _run_worker(
-    target: Target, probes: Sequence[Probe], found: Survey
-) -> Generator[Answer, None, None]:
-    timeout = target.timeout or DEFAULT_TIMEOUT
-    with scratch_folder() as folder:
-        _write_job(target, probes, folder)
-        with (
-            start_worker(target, folder, f"{__package__}.worker") as process,
-            (folder / EVENTS_FILE).open("rb") as events,
-        ):
-            start = _next_event(process, events, max(timeout, START_SECONDS))
-            if "unavailable" in start:
-                raise UnavailableError(start["unavailable"])
-            if "death" in start:
-                raise ExecutionError(f"while starting: {start['death']}")
-            outside = process.facts | place_facts(target, start["environment"])
-            found.environment |= start["environment"] | outside
-            for number, probe in enumerate(probes):
-                event = _next_event(process, events, timeout)
-                found.environment |= event.get("environment", {}) | outside
-                yield _judge(probe, event, folder / "out" / f"{number}.npy")
-                if "death" in event:
-                    return
-
-
-def _write_job(target: Target, probes: Sequence[Probe], folder: Path) -> None:
-    for name in ("in", "out"):
-        (folder / name).mkdir()
-    for number, probe in enumerate(probes):
-        (folder / "in" / f"{number}.onnx").write_bytes(probe.model.SerializeToString())
-        np.savez(folder / "in" / f"{number}.npz", **probe.feeds)  # type: ignore[arg-type]
-    options = {"threads": target.threads or 1, **target.options}
-    job = {"runtime": target.runtime, "options": options, "probes": list(range(len(probes)))}
-    (folder / JOB_FILE).write_text(json.dumps(job))
-    (folder / EVENTS_FILE).touch()
-    (folder / EVENTS_FILE).chmod(0o666)  # A container's user is not ours.
-
-
-def _next_event(process: Process, events: BinaryIO, timeout: float) -> dict[str, Any]:
-    line = b""
-    for seconds in ticks(never):
-        status = process.poll()
-        line += events.readline()
-        if line.endswith(b"\n"):
-            break
-        if status is not None:
-            return {"death": describe_exit(process, status).splitlines()[0]}
-        if seconds > timeout:
-            return {"death": f"no result after {timeout:g} s"}
-    return json.loads(line)
-
-
-def _judge(probe: Probe, event: dict[str, Any], result: Path) -> Answer:
+def _ask(worker: Worker, probe: Probe) -> Answer:
     about, expected = (probe.name, probe.question, probe.profiles), probe.expected
     first = int(expected.flat[0])
-    if "death" in event:
-        return Answer(*about, "crashed", first, message=event["death"])
-    if "refusal" in event:
-        return Answer(*about, "refused", first, message=event["refusal"])
-    got = np.load(result)
+    inputs, _ = port_names(probe.model)
+    outcome, outputs = worker.run_graph(probe.model, (probe.feeds[name] for name in inputs))
+    if worker.abandoned:
+        return Answer(*about, "crashed", first, message=outcome.message.splitlines()[0])
+    if not outputs:
+        return Answer(*about, "refused", first, message=" ".join(outcome.message.split())[:300])
+    (got,) = outputs
     if (got.dtype, got.shape) != (expected.dtype, expected.shape):
         message = f"{got.dtype}{list(got.shape)} for {expected.dtype}{list(expected.shape)}"
         return Answer(*about, "wrong", first, message=message)

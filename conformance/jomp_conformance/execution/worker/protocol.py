@@ -1,19 +1,21 @@
 """What the harness and a worker write to each other, in a folder with `in/` and `out/`.
 
-The worker reads `in/job.json` and appends a line to `out/events.jsonl` when its runtime has
-started, and another after each task. Task N leaves its frames in `out/N.rgb`.
+The worker reads its settings from `in/job.json`, and then waits for `in/0.json`, `in/1.json` and so
+on, each of which holds one task. It appends a line to `out/events.jsonl` when its runtime has
+started, and another after each task. Task N leaves its results in `out/N.*`.
 """
 
 import json
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal
 
-from pydantic import BaseModel, Field
+from pydantic import BaseModel, Field, TypeAdapter
 
 from jomp_codec.bitstream import Arithmetic
 
 JOB_FILE = "in/job.json"
 EVENTS_FILE = "out/events.jsonl"
+LOG_FILE = "out/log.txt"
 
 End = Literal["decoded", "rejected", "error", "timeout", "not_run"]
 
@@ -37,25 +39,34 @@ class Encode(BaseModel):
     arithmetic: Arithmetic
 
 
-Task = Decode | Encode
+class RunGraph(BaseModel):
+    """Run one ONNX file as it is. The inputs and `out/N.npz` hold arrays in the graph's order."""
+
+    action: Literal["run_graph"] = "run_graph"
+    source: Path
+    model: Path
+
+
+Task = Decode | Encode | RunGraph
+_TASK: TypeAdapter[Task] = TypeAdapter(Annotated[Task, Field(discriminator="action")])
 
 
 class Job(BaseModel):
-    protocol_version: Literal[1] = 1
+    protocol_version: Literal[2] = 2
     runtime: str
     options: dict[str, Any]
     threads: int | None
     give_up_seconds: float
-    """A worker that spends this long on one task has lost its harness, and exits."""
-    tasks: list[Annotated[Task, Field(discriminator="action")]]
+    """A worker that spends this long on one task, or without one, has lost its harness."""
 
-    # Pydantic's own JSON cannot carry a file name that is not UTF-8.
-    def to_bytes(self) -> bytes:
-        return json.dumps(self.model_dump(), default=str).encode()
 
-    @classmethod
-    def from_bytes(cls, data: bytes) -> Self:
-        return cls.model_validate(json.loads(data))
+# Pydantic's own JSON cannot carry a file name that is not UTF-8.
+def task_bytes(task: Task) -> bytes:
+    return json.dumps(task.model_dump(), default=str).encode()
+
+
+def read_task(path: Path) -> Task:
+    return _TASK.validate_python(json.loads(path.read_bytes()))
 
 
 class Event(BaseModel):
@@ -66,11 +77,13 @@ class Event(BaseModel):
     seconds: float = 0.0
     lost_place_frame: int | None = None
     environment: dict[str, str] = {}
+    profile: str | None = None
+    """The profile that the runtime executes. None if it reads the `jomp` operators themselves."""
 
 
-def frames_file(task: int) -> str:
-    return f"out/{task}.rgb"
+def task_file(task: int) -> str:
+    return f"in/{task}.json"
 
 
-def stream_file(task: int) -> str:
-    return f"out/{task}.jomp"
+def result_files(task: int) -> dict[str, str]:
+    return {"frames": f"out/{task}.rgb", "stream": f"out/{task}.jomp", "tensors": f"out/{task}.npz"}

@@ -14,16 +14,18 @@ from jomp_codec.bundle import Bundle
 from jomp_codec.decoder import DecodedFrame, Decoder
 from jomp_codec.encoder import EncodedFrame, Encoder
 from jomp_codec.errors import StreamError
-from jomp_codec.runtime import Loader
+from jomp_codec.onnx_files import port_names
+from jomp_codec.onnx_schema import ModelProto
+from jomp_codec.runtime import Loader, Session
 from jomp_codec.sequence import encode_frames, stream_bytes
 from jomp_conformance.execution.worker.protocol import (
     Decode,
     Encode,
     Event,
     Job,
+    RunGraph,
     Task,
-    frames_file,
-    stream_file,
+    result_files,
 )
 
 _open_bundle = lru_cache(maxsize=2)(Bundle.open)
@@ -38,16 +40,33 @@ class TaskRunner:
         self.load = jomp_runtimes.loader(self.runtime)
         self.entropy = jomp_runtimes.entropy_backend(self.runtime)
         self._decoder = lru_cache(maxsize=2)(self._make_decoder)
+        self._load_as_it_is = lru_cache(maxsize=2)(self._load_bytes)
+        reads_operators = getattr(self.runtime, "reads_operators", False)
+        self.profile = None if reads_operators else self.runtime.profile
 
     def environment(self) -> dict[str, str]:
         around = {"system": platform.system(), "entropy_coder": "C" if self.entropy else "NumPy"}
         return around | jomp_runtimes.environment(self.runtime)
 
     def perform(self, number: int, task: Task) -> Event:
-        with Path(frames_file(number)).open("wb") as output:
+        if isinstance(task, RunGraph):
+            return self._run_graph(number, task)
+        with Path(result_files(number)["frames"]).open("wb") as output:
             if isinstance(task, Decode):
                 return self._decode(number, task, output)
             return self._encode(number, task, output)
+
+    def _load_bytes(self, model: bytes) -> Session:
+        return self.runtime.load(ModelProto.FromString(model))
+
+    def _run_graph(self, number: int, task: RunGraph) -> Event:
+        model = task.model.read_bytes()
+        inputs, outputs = port_names(ModelProto.FromString(model))
+        with np.load(task.source) as arrays:
+            feeds = dict(zip(inputs, arrays.values(), strict=True))
+        results = self._load_as_it_is(model)(feeds)
+        np.savez(result_files(number)["tensors"], *(results[name] for name in outputs))
+        return Event(task=number)
 
     def _make_decoder(self, model: Path, arithmetic: Arithmetic) -> Decoder:
         return Decoder(_open_bundle(model), self.load, arithmetic=arithmetic, entropy=self.entropy)
@@ -87,7 +106,7 @@ class TaskRunner:
                 output.write(frame.pixels.tobytes())
                 yield frame
 
-        Path(stream_file(number)).write_bytes(stream_bytes(encoder, coded()))
+        Path(result_files(number)["stream"]).write_bytes(stream_bytes(encoder, coded()))
         return Event(task=number)
 
     @cached_property

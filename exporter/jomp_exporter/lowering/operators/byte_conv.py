@@ -2,9 +2,11 @@ from jomp_codec.fixed_point import half
 from jomp_codec.operators.byte_conv import ZERO_POINT, ByteConv
 from jomp_exporter.lowering.body import Body
 from jomp_exporter.lowering.limbs import window_attributes
+from jomp_exporter.lowering.rules import lower_operator
 from jomp_exporter.lowering.values import Input, Tensor, Value
 
 
+@lower_operator.register
 def lower_byte_conv(op: ByteConv, body: Body, x: Input, weight: Input, bias: Input) -> Value:
     if body.quantized_operators:
         return _q_linear_conv(op, body, x, weight, bias)

@@ -1,11 +1,13 @@
 from jomp_codec.fixed_point import INT32_MAX
 from jomp_codec.operators.resize import Resize
 from jomp_exporter.lowering.body import Body
+from jomp_exporter.lowering.rules import lower_operator
 from jomp_exporter.lowering.values import Input, Value
 
 SWAP_SIDES = (0, 1, 3, 2)
 
 
+@lower_operator.register
 def lower_resize(op: Resize, body: Body, x: Input) -> Value:
     """Both passes run down the rows, since broadcasting along the last axis is slow."""
     enlarge = _interpolate_rows if op.bilinear else _repeat_rows

@@ -2,11 +2,13 @@ from jomp_codec.fixed_point import FRACTION_BITS, INT32_MAX, ONE
 from jomp_codec.operators.sampling import SPACING_BITS, Grid, GridSample
 from jomp_exporter.lowering.body import Body
 from jomp_exporter.lowering.pixels import HEIGHT, WIDTH, Taps, positions, sample, side
+from jomp_exporter.lowering.rules import lower_operator
 from jomp_exporter.lowering.values import Input, Tensor, Value
 
 DIGIT_BITS = 7  # a remainder followed by a digit stays below 2^22
 
 
+@lower_operator.register
 def lower_grid(op: Grid, body: Body, like: Input) -> Value:
     def along(axis: int) -> Value:
         extent = body.clip(side(body, like, axis) - op.align_corners, 1, INT32_MAX)
@@ -35,6 +37,7 @@ def _fraction(body: Body, numerator: Value, denominator: Value, bits: int) -> Va
         bits, most = bits - step, (1 << step) - 1
 
 
+@lower_operator.register
 def lower_grid_sample(op: GridSample, body: Body, x: Input, grid: Input) -> Value:
     def taps(channel: int, axis: int) -> Taps:
         size = side(body, x, axis)

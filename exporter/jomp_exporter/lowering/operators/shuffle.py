@@ -2,9 +2,11 @@
 
 from jomp_codec.operators.shuffle import PixelShuffle, PixelUnshuffle
 from jomp_exporter.lowering.body import Body
+from jomp_exporter.lowering.rules import lower_operator
 from jomp_exporter.lowering.values import Input, Value
 
 
+@lower_operator.register
 def lower_pixel_shuffle(op: PixelShuffle, body: Body, x: Input) -> Value:
     nodes, channels = body.nodes, body.result.channels
     rows = body.move(body.reshape(x, channels * op.size, op.size, -1), "Transpose", perm=(0, 2, 1))
@@ -15,6 +17,7 @@ def lower_pixel_shuffle(op: PixelShuffle, body: Body, x: Input) -> Value:
     return body.reshape(pixels, 1, channels, then=sides)
 
 
+@lower_operator.register
 def lower_pixel_unshuffle(op: PixelUnshuffle, body: Body, x: Input) -> Value:
     nodes, channels = body.nodes, x.range.channels
     rows = body.reshape(x, channels, -1, op.size, then=nodes.sides(x.name, 3, 4))

@@ -2,9 +2,11 @@ from jomp_codec.fixed_point import FRACTION_BITS
 from jomp_codec.operators.warp import Warp
 from jomp_exporter.lowering.body import Body
 from jomp_exporter.lowering.pixels import HEIGHT, WIDTH, Taps, positions, sample, side
+from jomp_exporter.lowering.rules import lower_operator
 from jomp_exporter.lowering.values import Input, Value
 
 
+@lower_operator.register
 def lower_warp(op: Warp, body: Body, x: Input, flow: Input) -> Value:
     def taps(channel: int, axis: int) -> Taps:
         motion = body.slice(flow, [1], [channel], [channel + 1])

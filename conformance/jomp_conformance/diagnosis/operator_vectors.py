@@ -18,7 +18,7 @@ from jomp_conformance.authoring.stress.builder import PROBE
 from jomp_conformance.coverage.hooks import tapped_loader
 from jomp_conformance.diagnosis.cuts import GraphTest, Trial
 from jomp_conformance.diagnosis.findings import Difference
-from jomp_conformance.diagnosis.remote import Remote
+from jomp_conformance.diagnosis.remote import remote_runtime
 from jomp_conformance.formats.suite import load_suite
 from jomp_conformance.targets.target import Target
 from jomp_exporter.lowering.writer import write_graph
@@ -65,9 +65,9 @@ def run_operator_vectors(target: Target) -> Iterator[tuple[str, str | None]]:
     """Each vector's name, with its first fault on the target."""
     if not target.runtime:
         raise JompError(f"{target.name} is a program that takes streams; write the vectors with -o")
-    with Remote(target) as remote:
-        for vector in operator_vectors(remote.profile or "int64"):
-            trials = enumerate(map(remote.attempt, vector.tests))
+    with remote_runtime(target) as (attempt, profile):
+        for vector in operator_vectors(profile or "int64"):
+            trials = enumerate(map(attempt, vector.tests))
             faults = (_fault(vector.node, *entry) for entry in trials if entry[1].wrong)
             yield vector.name, next(faults, None)
 
@@ -95,7 +95,7 @@ def _probe_calls(bundle: Bundle, path: Path) -> dict[Node, list[Call]]:
 
 
 def _alone(whole: Graph, probe: Node, calls: list[Call], profile: str) -> OperatorVector:
-    """Spelled afresh, for inputs of any value: in its bundle it is cut to the ranges there."""
+    """Lowered afresh, for inputs of any value: in its bundle it is cut to the ranges there."""
     name = probe.name.removeprefix(PROBE)
     node = Node(name, probe.operator, tuple(f"x{n}" for n in range(len(probe.inputs))), "y")
     pairs = zip(node.inputs, probe.inputs, strict=True)

@@ -5,7 +5,6 @@ from abc import ABC, abstractmethod
 from pathlib import Path
 from typing import Any
 
-from jomp_conformance.drift.experiment import Experiment
 from jomp_conformance.execution.pool import Pool, open_pool
 from jomp_conformance.formats.records import Report
 from jomp_conformance.formats.suite import Suite
@@ -15,7 +14,7 @@ from jomp_conformance.targets.selection import SelectedTarget, select_targets
 from jomp_conformance.targets.target import Target
 
 
-class Campaign(ABC):
+class ReportedRun(ABC):
     """Building one checks all input, so that a mistake is refused before anything starts."""
 
     verb: str
@@ -30,12 +29,14 @@ class Campaign(ABC):
         return [file for file in files if file]
 
     def execute(self, version: str, progress: Progress) -> Report:
-        start, interrupted, experiment = time.monotonic(), False, Experiment(progress)
+        start, interrupted = time.monotonic(), False
         selection = [SelectedTarget(target) for target in self.asked]
         try:
             with open_pool(self.request.jobs, self.request.scheduler) as pool:
-                selection = select_targets(self.asked, pool, self.request.timeout)
-                self._work(pool, selection, experiment, progress)
+                selection = select_targets(
+                    self.asked, pool.unavailable_reason, self.request.timeout
+                )
+                self._work(pool, selection, progress)
         except KeyboardInterrupt:
             interrupted = True
         return conclude(
@@ -45,7 +46,6 @@ class Campaign(ABC):
             interrupted=interrupted,
             targets=[selected.record() for selected in selection],
             **self._findings(selection),
-            **experiment.findings(),
         )
 
     @abstractmethod
@@ -53,10 +53,9 @@ class Campaign(ABC):
         self,
         pool: Pool,
         selection: list[SelectedTarget],
-        experiment: Experiment,
         progress: Progress,
     ) -> None: ...
 
+    @abstractmethod
     def _findings(self, selection: list[SelectedTarget]) -> dict[str, Any]:
-        """The report's fields about vectors."""
-        return {"suite": None, "shards": None, "results": []}
+        """The report's fields about vectors and drift."""
