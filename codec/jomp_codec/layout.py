@@ -2,10 +2,14 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
+from typing import Protocol
+
+import numpy as np
 
 from jomp_codec import limits
+from jomp_codec.entropy.tables import Tables
 from jomp_codec.errors import GraphError
+from jomp_codec.graph import Graph
 from jomp_codec.manifest import (
     FRAME,
     PICTURE,
@@ -13,14 +17,23 @@ from jomp_codec.manifest import (
     PREVIOUS_PICTURE,
     Analyse,
     FrameProgram,
+    Manifest,
     Read,
     Run,
 )
-from jomp_codec.ranges import require
+from jomp_codec.ranges import Range, require
 from jomp_codec.shapes import Layer, Shape, layers
 
-if TYPE_CHECKING:
-    from jomp_codec.bundle import Bundle
+
+class BundleContents(Protocol):
+    """What a layout reads of a bundle."""
+
+    manifest: Manifest
+    tables: Tables
+    parameters: dict[str, np.ndarray]
+    ranges: dict[str, dict[str, Range]]
+
+    def graph(self, name: str) -> Graph: ...
 
 
 @dataclass
@@ -32,7 +45,7 @@ class Layout:
     kept: dict[str, Shape] = field(default_factory=dict)
 
 
-def lay_out(bundle: "Bundle", width: int, height: int) -> dict[str, Layout]:
+def lay_out(bundle: BundleContents, width: int, height: int) -> dict[str, Layout]:
     """The layout of "intra" and of "inter", if the bundle has it."""
     picture = Shape("uint8", 3, bundle.manifest.padded(height), bundle.manifest.padded(width))
     layouts: dict[str, Layout] = {}
@@ -84,7 +97,11 @@ def _check_names(program: FrameProgram, kind: str, buffer: Mapping[str, Shape]) 
 
 class _DryRun:
     def __init__(
-        self, bundle: "Bundle", picture: Shape, program: FrameProgram, buffer: Mapping[str, Shape]
+        self,
+        bundle: BundleContents,
+        picture: Shape,
+        program: FrameProgram,
+        buffer: Mapping[str, Shape],
     ) -> None:
         self.bundle, self.picture, self.program = bundle, picture, program
         self.pixels = max(picture.height * picture.width, limits.MIN_BUDGET_PIXELS)

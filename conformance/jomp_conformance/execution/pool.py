@@ -5,7 +5,7 @@ import queue
 import threading
 from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import AbstractContextManager, closing, contextmanager, suppress
+from contextlib import closing, contextmanager, suppress
 from dataclasses import dataclass, replace
 from typing import Any, Protocol
 
@@ -100,19 +100,12 @@ class LocalPool:
 
 
 @contextmanager
-def _local_pool(slots: int) -> Iterator[Pool]:
+def local_pool(jobs: int | None) -> Iterator[Pool]:
+    """Leaving the block ends every job that is still under way."""
+    slots = jobs or min(usable_cores(), MOST_DEFAULT_JOBS)
     threads, stopping = ThreadPoolExecutor(slots), threading.Event()
     try:
         yield LocalPool(slots, threads, stopping)
     finally:
         stopping.set()
         threads.shutdown(cancel_futures=True)
-
-
-def open_pool(jobs: int | None, scheduler: str | None) -> AbstractContextManager[Pool]:
-    """Leaving the block ends every job that is still under way."""
-    if scheduler:
-        from jomp_conformance.execution.dask_pool import cluster_pool
-
-        return cluster_pool(scheduler, jobs)
-    return _local_pool(jobs or min(usable_cores(), MOST_DEFAULT_JOBS))

@@ -2,10 +2,11 @@
 
 import time
 from abc import ABC, abstractmethod
+from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import Any
 
-from jomp_conformance.execution.pool import Pool, open_pool
+from jomp_conformance.execution.pool import Pool, local_pool
 from jomp_conformance.formats.records import Report
 from jomp_conformance.formats.suite import Suite
 from jomp_conformance.harness.request import Progress, Request
@@ -32,7 +33,7 @@ class ReportedRun(ABC):
         start, interrupted = time.monotonic(), False
         selection = [SelectedTarget(target) for target in self.asked]
         try:
-            with open_pool(self.request.jobs, self.request.scheduler) as pool:
+            with self._open_pool() as pool:
                 selection = select_targets(
                     self.asked, pool.unavailable_reason, self.request.timeout
                 )
@@ -47,6 +48,13 @@ class ReportedRun(ABC):
             targets=[selected.record() for selected in selection],
             **self._findings(selection),
         )
+
+    def _open_pool(self) -> AbstractContextManager[Pool]:
+        if not self.request.scheduler:
+            return local_pool(self.request.jobs)
+        from jomp_conformance.execution.dask_pool import cluster_pool
+
+        return cluster_pool(self.request.scheduler, self.request.jobs)
 
     @abstractmethod
     def _work(
