@@ -130,12 +130,12 @@ def _consume(
             deliver(frame)
         return
 
-    def deliver_after(earlier: list[Future], frame: DecodedFrame) -> None:
+    def deliver_after(earlier: list[Future[Any]], frame: DecodedFrame) -> None:
         for future in earlier:
             future.result()
         deliver(frame)
 
-    pending: deque[Future] = deque()
+    pending: deque[Future[Any]] = deque()
     with ThreadPoolExecutor(1) as worker:
         try:
             for frame in frames:

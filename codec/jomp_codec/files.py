@@ -8,7 +8,7 @@ import tomllib
 from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path, PureWindowsPath
-from typing import TYPE_CHECKING, Any, BinaryIO, TypeAlias, TypeVar
+from typing import TYPE_CHECKING, Any, BinaryIO, TypeAlias, TypeVar, cast
 
 from jomp_codec.errors import JompError
 from jomp_codec.limits import MAX_TEXT_BYTES, MAX_TEXT_NESTING
@@ -72,7 +72,7 @@ def read_json(path: PathLike, limit: int = MAX_TEXT_BYTES) -> Any:
 
 
 def read_toml(path: PathLike, limit: int = MAX_TEXT_BYTES) -> dict[str, Any]:
-    return _parse(path, limit, "TOML", tomllib.loads)
+    return cast(dict[str, Any], _parse(path, limit, "TOML", tomllib.loads))
 
 
 def read_model(path: PathLike, model: type[Model], limit: int = MAX_TEXT_BYTES) -> Model:

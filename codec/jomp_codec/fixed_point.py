@@ -1,5 +1,7 @@
 """The number format between layers, and the rounding that all operators share."""
 
+from typing import cast
+
 import numpy as np
 
 FRACTION_BITS = 20  # the paper's n_a
@@ -13,11 +15,11 @@ def half(shift: int) -> int:
 
 
 def round_shift(values: np.ndarray, shift: int) -> np.ndarray:
-    return (values + half(shift)) >> shift
+    return cast(np.ndarray, (values + half(shift)) >> shift)
 
 
 def saturate(values: np.ndarray) -> np.ndarray:
-    return np.clip(values, INT32_MIN, INT32_MAX).astype(np.int32)
+    return cast(np.ndarray, np.clip(values, INT32_MIN, INT32_MAX).astype(np.int32))
 
 
 def to_fixed(values: np.ndarray) -> np.ndarray:

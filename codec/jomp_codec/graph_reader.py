@@ -3,7 +3,7 @@
 import dataclasses
 import re
 from functools import cache
-from typing import get_type_hints
+from typing import cast, get_type_hints
 
 import numpy as np
 
@@ -97,7 +97,7 @@ def _read_operator(kind: type, node: NodeProto) -> Operator:
         require(known, f"the attribute {name!r} is unknown, repeated or of the wrong type")
         values[name] = attribute.i if attribute.type == attribute.INT else tuple(attribute.ints)
     try:
-        return kind(**values)
+        return cast(Operator, kind(**values))
     except TypeError:
         missing = ", ".join(name for name in _attribute_types(kind) if name not in values)
         raise GraphError(f"it lacks a required attribute among {missing}") from None

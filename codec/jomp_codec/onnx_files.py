@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from pathlib import Path
+from typing import cast
 
 from google.protobuf.message import DecodeError
 
@@ -30,7 +31,7 @@ def load_model(path: Path) -> ModelProto:
         raise GraphError(f"{path}: not an ONNX model, or a damaged one") from None
     except GraphError as error:
         raise GraphError(f"{path}: {error}") from None
-    return model
+    return cast(ModelProto, model)
 
 
 def port_names(model: ModelProto) -> tuple[list[str], list[str]]:

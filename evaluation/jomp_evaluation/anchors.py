@@ -7,6 +7,7 @@ the elementary stream, without the encoder's note about itself.
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
+from typing import Any
 
 import av
 from av.bitstream import BitStreamFilterContext
@@ -73,7 +74,9 @@ class Anchor:
             raise JompError(f"{self.name} gave {len(psnrs)} of {clip.count} frames of {clip.name}")
         return size, psnrs
 
-    def packets(self, clip: Clip, setting: int, intra_period: int) -> Iterator[av.Packet | None]:
+    def packets(
+        self, clip: Clip, setting: int, intra_period: int
+    ) -> "Iterator[av.Packet[Any] | None]":
         """The elementary stream, then None."""
         encoder, converter = av.CodecContext.create(self.encoder, "w"), Converter(precise=True)
         assert isinstance(encoder, av.VideoCodecContext)

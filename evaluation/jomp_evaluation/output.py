@@ -4,6 +4,7 @@ import io
 import math
 import warnings
 from pathlib import Path
+from typing import cast
 
 import pandas as pd
 from matplotlib.axes import Axes
@@ -40,7 +41,7 @@ def _csv(table: pd.DataFrame) -> bytes:
         key: table[key].map(spreadsheet_cell) for key in ("codec", "anchor", "clip") if key in table
     }
     text = table.assign(**names).to_csv(index=False, float_format="%.6g", lineterminator="\n")
-    return text.encode(errors="backslashreplace")
+    return cast(bytes, text.encode(errors="backslashreplace"))
 
 
 def _plot(points: pd.DataFrame) -> bytes:

@@ -1,5 +1,7 @@
 """Motion compensation as one torch operator, which capture sees whole."""
 
+from typing import cast
+
 import torch
 from torch import Tensor
 from torch.nn import functional
@@ -23,4 +25,4 @@ _library.impl("warp", _sample, "CompositeImplicitAutograd")
 
 def warp(x: Tensor, flow: Tensor) -> Tensor:
     """Sample `x` bilinearly at each pixel plus its flow (x, then y, in pixels); edges repeat."""
-    return torch.ops.jomp.warp(x, flow)
+    return cast(Tensor, torch.ops.jomp.warp(x, flow))

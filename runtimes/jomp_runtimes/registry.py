@@ -10,7 +10,7 @@ from collections.abc import Mapping
 from functools import cache
 from importlib import import_module
 from importlib.metadata import EntryPoint, entry_points
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 from jomp_codec.errors import JompError, UnavailableError
 from jomp_codec.limits import MAX_THREADS
@@ -105,7 +105,7 @@ def open_runtime(name: str, threads: int | None = None, **options: Any) -> "Runt
         raise JompError(f"threads is {threads!r}; it must be from 1 to {MAX_THREADS}")
     check_options(name, options)
     try:
-        return runtime_type(name)(threads=threads, **options)
+        return cast("Runtime", runtime_type(name)(threads=threads, **options))
     except ImportError as error:
         raise UnavailableError(f"runtime {name} is not available: {error}") from error
 

@@ -5,7 +5,7 @@ A function takes a node's inputs in order, with None for one left out, and its a
 
 import functools
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, cast
 
 import torch
 from torch import Tensor
@@ -141,7 +141,7 @@ def depth_to_space(x: Tensor, blocksize: int, mode: str = "DCR") -> Tensor:
 
 def space_to_depth(x: Tensor, blocksize: int) -> Tensor:
     by_channel = functional.pixel_unshuffle(x, blocksize)
-    return by_channel.unflatten(1, (-1, blocksize**2)).transpose(1, 2).flatten(1, 2)
+    return cast(Tensor, by_channel.unflatten(1, (-1, blocksize**2)).transpose(1, 2).flatten(1, 2))
 
 
 def resize(

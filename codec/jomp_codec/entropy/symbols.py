@@ -10,6 +10,8 @@ runs of 2^run_bits elements, of which the last may be shorter. Five passes follo
 5. for each of those that was the escape, the value in 16 bits, in two's complement.
 """
 
+from typing import cast
+
 import numpy as np
 
 from jomp_codec.entropy import rans
@@ -56,7 +58,7 @@ class Reader:
         self._fill_escapes(counts, counts == self.tables.escape[2 * runs.table])
         if np.any(counts > runs.length):
             self.source.lose("a run has more nonzeros than elements")
-        return np.minimum(counts, runs.length)
+        return cast(np.ndarray, np.minimum(counts, runs.length))
 
     def _places(self, runs: Runs, run: np.ndarray) -> np.ndarray:
         bits, positions = runs.bits[run], np.zeros(len(run), np.int64)
@@ -66,7 +68,7 @@ class Reader:
         places = runs.start[run] + positions % runs.length[run]
         if np.any(np.diff(places) <= 0):
             self.source.lose("the positions in a run do not rise")
-        return places
+        return cast(np.ndarray, places)
 
     def _values(self, table: np.ndarray) -> np.ndarray:
         tokens = self.source.tokens(2 * table + 1)

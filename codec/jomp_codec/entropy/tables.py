@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from functools import cached_property
-from typing import Annotated, Literal
+from typing import Annotated, Literal, cast
 
 import numpy as np
 from pydantic import AfterValidator, Field
@@ -76,7 +76,7 @@ class Tables:
         return self.cumulative.tolist(), self.frequency.tolist()
 
     def clip(self, index: np.ndarray) -> np.ndarray:
-        return np.minimum(index, len(self) - 1)
+        return cast(np.ndarray, np.minimum(index, len(self) - 1))
 
     def extra_bits(self, index: np.ndarray, symbols: np.ndarray) -> np.ndarray:
         """How many more bits each symbol takes than a zero, if it is alone in its run."""
@@ -90,11 +90,11 @@ class Tables:
 
 
 def value_tokens(values: np.ndarray) -> np.ndarray:
-    return 2 * (np.abs(values.astype(np.int64)) - 1) + (values < 0)
+    return cast(np.ndarray, 2 * (np.abs(values.astype(np.int64)) - 1) + (values < 0))
 
 
 def token_values(tokens: np.ndarray) -> np.ndarray:
-    return ((tokens >> 1) + 1) * (1 - 2 * (tokens & 1))
+    return cast(np.ndarray, ((tokens >> 1) + 1) * (1 - 2 * (tokens & 1)))
 
 
 def freeze(probabilities: np.ndarray) -> Table:

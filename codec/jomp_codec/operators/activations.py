@@ -1,6 +1,7 @@
 """Piecewise linear functions of one int32 tensor."""
 
 from dataclasses import dataclass
+from typing import cast
 
 import numpy as np
 
@@ -30,7 +31,7 @@ class Clip(Operator):
     high: int = INT32_MAX
 
     def compute(self, x: np.ndarray) -> np.ndarray:
-        return np.clip(x, self.low, self.high)
+        return cast(np.ndarray, np.clip(x, self.low, self.high))
 
     def prove(self, x: Range) -> Range:
         require_tensor(x, "int32")

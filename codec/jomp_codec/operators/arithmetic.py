@@ -1,6 +1,7 @@
 """Saturating arithmetic on two int32 tensors. A dimension of 1 broadcasts."""
 
 from dataclasses import dataclass
+from typing import cast
 
 import numpy as np
 
@@ -52,7 +53,7 @@ class Multiply(Operator):
 @dataclass(frozen=True)
 class Maximum(Operator):
     def compute(self, a: np.ndarray, b: np.ndarray) -> np.ndarray:
-        return np.maximum(a, b)
+        return cast(np.ndarray, np.maximum(a, b))
 
     def prove(self, a: Range, b: Range) -> Range:
         return Range.saturated(broadcast_channels(a, b), max(a.low, b.low), max(a.high, b.high))

@@ -1,4 +1,5 @@
 from dataclasses import dataclass
+from typing import cast
 
 import numpy as np
 
@@ -20,13 +21,16 @@ class ByteConv(Window):
 
     def compute(self, x: np.ndarray, weight: np.ndarray, bias: np.ndarray) -> np.ndarray:
         sums = self.correlate(x.astype(np.int16) - ZERO_POINT, weight.astype(np.int16) - ZERO_POINT)
-        return np.clip(self.requantize(sums + bias[:, None, None]), 0, 255).astype(np.uint8)
+        return cast(
+            np.ndarray,
+            np.clip(self.requantize(sums + bias[:, None, None]), 0, 255).astype(np.uint8),
+        )
 
     def requantize(self, sums: np.ndarray) -> np.ndarray:
         if self.shift == 0:
-            return sums + ZERO_POINT
+            return cast(np.ndarray, sums + ZERO_POINT)
         is_odd = (sums >> self.shift) & 1
-        return ((sums + half(self.shift) - 1 + is_odd) >> self.shift) + ZERO_POINT
+        return cast(np.ndarray, ((sums + half(self.shift) - 1 + is_odd) >> self.shift) + ZERO_POINT)
 
     def accumulator_bounds(self, x: Range, weight: np.ndarray) -> tuple[list[int], list[int]]:
         centred = weight.astype(np.int16) - ZERO_POINT

@@ -1,4 +1,5 @@
 from dataclasses import dataclass
+from typing import cast
 
 import numpy as np
 
@@ -42,10 +43,10 @@ class Conv(Window):
 
     def quantize(self, x: np.ndarray) -> np.ndarray:
         scaled = (x.astype(np.int64) * self.s_in + self.offset(self.shift_in)) >> self.shift_in
-        return np.clip(scaled, -self.limit, self.limit - 1)
+        return cast(np.ndarray, np.clip(scaled, -self.limit, self.limit - 1))
 
     def rescale(self, sums: np.ndarray) -> np.ndarray:
-        return (sums * self.s_out + self.offset(self.shift_out)) >> self.shift_out
+        return cast(np.ndarray, (sums * self.s_out + self.offset(self.shift_out)) >> self.shift_out)
 
     def compute(self, x: np.ndarray, weight: np.ndarray, bias: np.ndarray) -> np.ndarray:
         sums = self.correlate(self.quantize(x), weight)

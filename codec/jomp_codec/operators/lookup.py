@@ -1,4 +1,5 @@
 from dataclasses import dataclass
+from typing import cast
 
 import numpy as np
 
@@ -21,7 +22,7 @@ class Lookup(Operator):
         return round_shift(position * (entries - 1), self.span_bits)
 
     def compute(self, x: np.ndarray, table: np.ndarray) -> np.ndarray:
-        return table[self.index(x, len(table))]
+        return cast(np.ndarray, table[self.index(x, len(table))])
 
     def prove(self, x: Range, table: Range) -> Range:
         require_tensor(x, "int32")

@@ -1,6 +1,7 @@
 """Multiplication by a constant fraction, and the ways into and out of 8 bits."""
 
 from dataclasses import dataclass
+from typing import cast
 
 import numpy as np
 
@@ -42,7 +43,7 @@ class Store(Scaling):
     zero: int = 0
 
     def compute(self, x: np.ndarray) -> np.ndarray:
-        return np.clip(self.scale(x) + self.zero, 0, 255).astype(np.uint8)
+        return cast(np.ndarray, np.clip(self.scale(x) + self.zero, 0, 255).astype(np.uint8))
 
     def prove(self, x: Range) -> Range:
         require_tensor(x, "int32")

@@ -1,4 +1,5 @@
 from dataclasses import dataclass, replace
+from typing import cast
 
 import numpy as np
 
@@ -25,7 +26,7 @@ class Resize(Operator):
         weight = weight[:, None] if axis == 2 else weight
         before, after = (x.take(np.clip(i, 0, size - 1), axis) for i in (first, first + 1))
         blend = before * (2 * factor - weight) + after * weight
-        return ((blend + factor) // (2 * factor)).astype(np.int32)
+        return cast(np.ndarray, ((blend + factor) // (2 * factor)).astype(np.int32))
 
     def compute(self, x: np.ndarray) -> np.ndarray:
         return self.enlarge(self.enlarge(x, 3, self.factors[1]), 2, self.factors[0])

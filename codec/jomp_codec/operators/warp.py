@@ -1,4 +1,5 @@
 from dataclasses import dataclass
+from typing import cast
 
 import numpy as np
 
@@ -24,7 +25,7 @@ def blend(x: np.ndarray, columns: Taps, rows: Taps, precision: int) -> np.ndarra
         planes.take(start + left, 1) * (whole - across) + planes.take(start + right, 1) * across
         for start in (top * x.shape[2], bottom * x.shape[2])
     )
-    return upper * (whole - down) + lower * down
+    return cast(np.ndarray, upper * (whole - down) + lower * down)
 
 
 @dataclass(frozen=True, kw_only=True)

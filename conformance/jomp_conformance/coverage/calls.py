@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from functools import cache
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -52,4 +52,4 @@ class Call:
 
     def given(self, step: str) -> np.ndarray:
         """What went into the last call of `saturate` or of a method."""
-        return self._arguments[step][-1][-1]
+        return cast(np.ndarray, self._arguments[step][-1][-1])

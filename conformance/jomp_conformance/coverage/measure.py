@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import cache
 from types import SimpleNamespace
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -121,7 +121,7 @@ class _Instruments:
     def node(self, node: Node, inputs: tuple[np.ndarray, ...]) -> np.ndarray:
         call = Call(node.operator, inputs)
         self.note(OPERATOR_CORNERS[node.operator.name], call)
-        return call.output
+        return cast(np.ndarray, call.output)
 
     def step(self, event: StepEvent) -> None:
         if isinstance(event.step, Read):

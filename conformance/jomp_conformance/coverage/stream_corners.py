@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
+from typing import cast
 
 import numpy as np
 
@@ -62,7 +63,9 @@ class Symbols:
     @cached_property
     def escapes(self) -> np.ndarray:
         alphabets = 2 * self.runs.table.repeat(self.counts) + 1
-        return self.values[value_tokens(self.values) >= self.tables.escape[alphabets]]
+        return cast(
+            np.ndarray, self.values[value_tokens(self.values) >= self.tables.escape[alphabets]]
+        )
 
     def has_count_of_frequency(self, frequency: int) -> bool:
         alphabets = 2 * self.runs.table

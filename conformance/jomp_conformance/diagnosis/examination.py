@@ -18,7 +18,7 @@ from jomp_codec.errors import StreamError
 from jomp_codec.frame_loop import StepEvent
 from jomp_codec.manifest import Run
 from jomp_conformance.coverage.hooks import tapped_loader
-from jomp_conformance.diagnosis.cuts import Attempt, GraphTest, Trial, same
+from jomp_conformance.diagnosis.cuts import Attempt, GraphTest, Tensors, Trial, same
 from jomp_conformance.diagnosis.explaining import explain_frames, explain_node
 from jomp_conformance.diagnosis.findings import Diagnosis, Difference
 from jomp_conformance.diagnosis.locate import Culprit, Search, standard_culprit
@@ -132,7 +132,7 @@ class Examination:
             "in entropy decoding or the suite, or it does not repeat."
         )
 
-    def _graph_runs(self) -> Iterator[tuple[int, str, dict, dict]]:
+    def _graph_runs(self) -> Iterator[tuple[int, str, Tensors, Tensors]]:
         events: list[StepEvent] = []
         decoder = Decoder(self.bundle, tapped_loader(self.bundle), observer=events.append)
         with suppress(StreamError):

@@ -65,7 +65,7 @@ class ContainerProcess:
 
     def logs(self) -> str:
         with engine_errors("read the container's log"):
-            return self._container.logs(tail=LOG_LINES).decode(errors="replace")
+            return str(self._container.logs(tail=LOG_LINES).decode(errors="replace"))
 
 
 def confinement(container: Container, job: Path) -> dict[str, Any]:

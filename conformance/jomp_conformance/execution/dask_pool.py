@@ -11,7 +11,7 @@ from concurrent.futures import CancelledError
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from importlib import metadata
-from typing import Any
+from typing import Any, cast
 
 from jomp_codec.errors import JompError, UnavailableError
 from jomp_conformance.execution.cleanup import scratch_folder
@@ -92,7 +92,7 @@ class ClusterPool:
         """The job's items, once it is over."""
         try:
             if task.future and task.future.done():
-                return task.future.result(timeout=CONNECT_SECONDS)
+                return cast(list[Any] | None, task.future.result(timeout=CONNECT_SECONDS))
         except TimeoutError:
             pass  # Its worker died with the result, and Dask computes it again.
         except (Exception, CancelledError) as error:
@@ -130,7 +130,7 @@ class ClusterPool:
     def _threads(self) -> dict[str, int]:
         with suppress(OSError, RuntimeError):
             if self._client.status == "running" and self._client.scheduler:
-                return self._client.nthreads()
+                return cast(dict[str, int], self._client.nthreads())
         return {}
 
 

@@ -62,7 +62,7 @@ def _csv(view: View) -> str:
             for measures in zip(range(len(pair.psnr)), pair.encoder_psnr, pair.psnr, strict=True)
         ]
         frame = pd.DataFrame(rows, columns=_DRIFT_COLUMNS, dtype=object)
-    return frame.map(text.spreadsheet_cell).to_csv(index=False, lineterminator="\r\n")
+    return str(frame.map(text.spreadsheet_cell).to_csv(index=False, lineterminator="\r\n"))
 
 
 def _json(view: View) -> str:

@@ -1,6 +1,6 @@
 """Batch normalisation as a gain and an offset, folded into the convolution before it."""
 
-from typing import Any
+from typing import Any, cast
 
 import torch
 from torch import Tensor, fx
@@ -23,7 +23,9 @@ def offset_of(gain: Tensor, mean: Tensor, before: Tensor | None, after: Tensor |
 def scale_outputs(weight: Tensor, gain: Tensor, transposed: bool, groups: int) -> Tensor:
     if not transposed:
         return weight * gain.view(-1, 1, 1, 1)
-    return (weight.unflatten(0, (groups, -1)) * gain.view(groups, 1, -1, 1, 1)).flatten(0, 1)
+    return cast(
+        Tensor, (weight.unflatten(0, (groups, -1)) * gain.view(groups, 1, -1, 1, 1)).flatten(0, 1)
+    )
 
 
 def fold_batch_norms(program: Program) -> None:

@@ -100,7 +100,7 @@ def operator_name(node: fx.Node) -> str:
 
 def layer_of(node: fx.Node) -> str:
     """The name of the submodule that a node came from; empty for the module's own `forward`."""
-    return node.meta.get("layer", "")
+    return str(node.meta.get("layer", ""))
 
 
 def arguments(node: fx.Node) -> dict[str, Any]:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, cast
 
 import torch
 from torch import Tensor, nn
@@ -24,7 +24,9 @@ BRANCHING = (
 def linspace(start: float, end: float, steps: int, **options: Any) -> Tensor:
     """`torch.linspace`, whose own `steps` cannot be symbolic."""
     options["dtype"] = options.get("dtype") or torch.get_default_dtype()
-    return torch.arange(steps, **options) * (end - start) / torch.sym_max(steps - 1, 1) + start
+    return cast(
+        Tensor, torch.arange(steps, **options) * (end - start) / torch.sym_max(steps - 1, 1) + start
+    )
 
 
 def affine_grid(theta: Tensor, size: Sequence[int], align_corners: bool | None = None) -> Tensor:
@@ -37,7 +39,7 @@ def affine_grid(theta: Tensor, size: Sequence[int], align_corners: bool | None =
         for n in size[2:]
     )
     to_x, to_y, offset = theta[:, None, None].unbind(-1)
-    return across[:, None] * to_x + down[:, None, None] * to_y + offset
+    return cast(Tensor, across[:, None] * to_x + down[:, None, None] * to_y + offset)
 
 
 STAND_INS: dict[Any, Any] = {torch.linspace: linspace, functional.affine_grid: affine_grid}

@@ -7,7 +7,7 @@ import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, redirect_stderr, suppress
 from io import StringIO
-from typing import Any
+from typing import Any, cast
 
 import torch
 from torch import Tensor, fx, nn
@@ -115,7 +115,9 @@ def holds_when_larger(
 
 
 def in_pairs(args: tuple[Any, ...]) -> tuple[Any, ...]:
-    return pytree.tree_map(lambda x: torch.cat([x, x]) if is_picture(x) else x, args)
+    return cast(
+        tuple[Any, ...], pytree.tree_map(lambda x: torch.cat([x, x]) if is_picture(x) else x, args)
+    )
 
 
 def roomy_example(module: nn.Module, args: tuple[Any, ...], axes: list[Axes]) -> tuple[Any, ...]:

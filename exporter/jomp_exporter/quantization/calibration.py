@@ -1,7 +1,7 @@
 """First clipping bounds and MAC counts, from running the float module on samples."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, cast
 
 import torch
 from torch import Tensor, fx
@@ -19,7 +19,7 @@ def peak(tensor: Tensor) -> float:
 
 
 def calibrated_peak(node: Any) -> float:
-    return node.meta.get("peak", 0.0)
+    return float(node.meta.get("peak", 0.0))
 
 
 def is_square(node: Any) -> bool:
@@ -64,8 +64,9 @@ def calibrate(
 
 
 def stretch(sample: tuple[Any, ...], factor: float) -> tuple[Any, ...]:
-    return pytree.tree_map_only(
-        Tensor, lambda x: x * factor if x.is_floating_point() else x, sample
+    return cast(
+        tuple[Any, ...],
+        pytree.tree_map_only(Tensor, lambda x: x * factor if x.is_floating_point() else x, sample),
     )
 
 

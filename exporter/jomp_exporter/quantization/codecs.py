@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import torch
@@ -66,4 +66,4 @@ def as_clip(item: Any) -> Sequence[Tensor]:
             f"[frames, height, width, 3], not {frames.dtype} {list(frames.shape)}"
         )
     planar = torch.from_numpy(frames.astype(np.float32)).movedim(-1, -3)
-    return planar.reshape(-1, *planar.shape[-3:]).contiguous().split(1)
+    return cast(Sequence[Tensor], planar.reshape(-1, *planar.shape[-3:]).contiguous().split(1))

@@ -1,6 +1,7 @@
 """The two fake-quantized convolution blocks. Weights stay in the user's module."""
 
 from dataclasses import dataclass
+from typing import cast
 
 import torch
 from torch import Tensor, nn
@@ -96,4 +97,4 @@ class QuantizedByteConv(QuantizedConv):
         if bias is not None:
             bias = bias - bias.detach() + (bias.detach() / sums).round() * sums
         y = self.geometry.convolve(x, weight, bias)
-        return self.outputs(y, self.component.activation_width, output)
+        return cast(Tensor, self.outputs(y, self.component.activation_width, output))

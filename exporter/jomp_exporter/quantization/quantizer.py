@@ -1,7 +1,7 @@
 """The symmetric uniform quantizer, with the paper's three straight-through gradients."""
 
 import math
-from typing import Any
+from typing import Any, cast
 
 import torch
 from torch import Tensor, nn
@@ -83,4 +83,7 @@ class Quantizer(nn.Module):
     def forward(self, x: Tensor, width: Width, scale: float | None = None) -> Tensor:
         bits = width.bits
         scale = scale or self.scale(bits)
-        return FakeQuantize.apply(x, self.log_bound, width.real, scale, bits, self.half_up)
+        return cast(
+            Tensor,
+            FakeQuantize.apply(x, self.log_bound, width.real, scale, bits, self.half_up),  # type: ignore[no-untyped-call]
+        )

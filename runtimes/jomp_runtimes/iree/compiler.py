@@ -72,4 +72,4 @@ def imported(models: Mapping[str, ModelProto]) -> str:
             module = info.create_module(context=ir.Context()).operation
         NodeImporter.define_function(info.main_graph, module).import_all()
     assert module is not None
-    return module.get_asm()
+    return str(module.get_asm())

@@ -45,7 +45,7 @@ def call(name: str, *args: Any) -> int:
         x.ctypes.data if isinstance(x, np.ndarray) else byref(x) if isinstance(x, Structure) else x
         for x in args
     )
-    return getattr(library(), name)(*addresses)
+    return int(getattr(library(), name)(*addresses))
 
 
 @lru_cache(maxsize=16)

@@ -4,6 +4,7 @@ import os
 from collections.abc import Callable, Mapping
 from functools import lru_cache
 from graphlib import TopologicalSorter
+from typing import cast
 
 import numpy as np
 
@@ -40,7 +41,7 @@ def in_precision(model: ModelProto, precision: str) -> ModelProto:
     needs = {i: [maker[name] for name in n.input if name in maker] for i, n in enumerate(nodes)}
     rank = {nodes[i].output[0]: k for k, i in enumerate(TopologicalSorter(needs).static_order())}
     halved.graph.node.sort(key=lambda node: rank[node.output[0]])
-    return halved
+    return cast(ModelProto, halved)
 
 
 def by_shape(model: ModelProto, build: Callable[[ModelProto], Session]) -> Session:

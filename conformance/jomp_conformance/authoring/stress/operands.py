@@ -1,6 +1,7 @@
 """The int32 operands of a stress frame. Each pattern aims at one kind of corner."""
 
 from collections.abc import Callable
+from typing import cast
 
 import numpy as np
 
@@ -30,7 +31,9 @@ def ties(random: Random, shape: Shape) -> np.ndarray:
 def edges(random: Random, shape: Shape) -> np.ndarray:
     """Next to the powers of two at which narrower types end."""
     powers = random.choice([0, 7, 8, 15, 16, 24, 30, 31, 31, 31], shape)
-    return random.choice([-1, 1], shape) * (1 << powers) + random.integers(-1, 2, shape)
+    return cast(
+        np.ndarray, random.choice([-1, 1], shape) * (1 << powers) + random.integers(-1, 2, shape)
+    )
 
 
 def motion(random: Random, shape: Shape) -> np.ndarray:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from typing import Any, cast
 
 import numpy as np
 
@@ -16,7 +17,9 @@ Shift = Callable[[np.ndarray, int], np.ndarray]
 Change = Callable[[np.ndarray], np.ndarray]
 
 
-def quantizer(shift: Shift = round_shift, clip: Callable | None = None) -> Callable:
+def quantizer(
+    shift: Shift = round_shift, clip: Callable[..., Any] | None = None
+) -> Callable[..., Any]:
     def quantize(op: Conv, x: np.ndarray) -> np.ndarray:
         rounding = shift if op.half_up else wrong.floor_shift
         scaled = rounding(x.astype(np.int64) * op.s_in, op.shift_in)
@@ -25,14 +28,14 @@ def quantizer(shift: Shift = round_shift, clip: Callable | None = None) -> Calla
     return quantize
 
 
-def rescaler(shift: Shift) -> Callable:
+def rescaler(shift: Shift) -> Callable[..., Any]:
     def rescale(op: Conv, sums: np.ndarray) -> np.ndarray:
         return (shift if op.half_up else wrong.floor_shift)(sums * op.s_out, op.shift_out)
 
     return rescale
 
 
-def accumulator(change: Change) -> Callable:
+def accumulator(change: Change) -> Callable[..., Any]:
     return lambda op, x, weight: change(Window.correlate(op, x, weight)).astype(np.int64)
 
 
@@ -55,10 +58,10 @@ def pair_sums(op: Window, x: np.ndarray, weight: np.ndarray, low: int, high: int
 
 def unsigned_by_signed_pairs(op: ByteConv, x: np.ndarray, weight: np.ndarray) -> np.ndarray:
     offset = Window.correlate(op, np.full_like(x, ZERO_POINT), weight)
-    return pair_sums(op, x + ZERO_POINT, weight, -(2**15), 2**15 - 1) - offset
+    return cast(np.ndarray, pair_sums(op, x + ZERO_POINT, weight, -(2**15), 2**15 - 1) - offset)
 
 
-def padded_with(**how: object) -> Callable:
+def padded_with(**how: object) -> Callable[..., Any]:
     def correlate(op: Window, x: np.ndarray, weight: np.ndarray) -> np.ndarray:
         top, left, bottom, right = op.pads
         padded = np.pad(x, ((0, 0), (0, 0), (top, bottom), (left, right)), **how)  # type: ignore[call-overload]
@@ -84,12 +87,12 @@ def saturated_before_bias(op: Conv, sums: np.ndarray) -> np.ndarray:
     return saturate(Conv.rescale(op, sums)).astype(np.int64)
 
 
-def byte_requantizer(shift: Shift) -> Callable:
+def byte_requantizer(shift: Shift) -> Callable[..., Any]:
     return lambda op, sums: shift(sums, op.shift) + ZERO_POINT
 
 
 def as_signed(centred: np.ndarray) -> np.ndarray:
-    return (centred + ZERO_POINT).astype(np.int8).astype(np.int16) - ZERO_POINT
+    return cast(np.ndarray, (centred + ZERO_POINT).astype(np.int8).astype(np.int16) - ZERO_POINT)
 
 
 ROUNDINGS = {

@@ -6,7 +6,7 @@ from contextlib import suppress
 from functools import partial
 from itertools import islice
 from types import SimpleNamespace
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -57,7 +57,7 @@ class MutantDecodes:
             symbols = ported(Reader)(tables, payload)
             symbols.source = ported(TokenReader)(tables, payload)
             symbols.problem = symbols.source.problem
-            return symbols
+            return cast(Reader, symbols)
 
         decoder = ported(Decoder)(
             self.bundle,

@@ -1,6 +1,7 @@
 """Mistakes in the operators that work element by element."""
 
 from collections.abc import Callable
+from typing import Any, cast
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from jomp_conformance.coverage.mutation import wrong_arithmetic as wrong
 from jomp_conformance.coverage.mutation.mutant import mutant
 
 
-def leak(divide: Callable[[np.ndarray, int], np.ndarray]) -> Callable:
+def leak(divide: Callable[[np.ndarray, int], np.ndarray]) -> Callable[..., Any]:
     def compute(op: LeakyRelu, x: np.ndarray) -> np.ndarray:
         return wrong.wrap(np.where(x > 0, x, divide(x.astype(np.int64), op.gamma)))
 
@@ -31,7 +32,7 @@ def clip_in_float32(op: Clip, x: np.ndarray) -> np.ndarray:
 
 def index_by_entries(op: Lookup, x: np.ndarray, entries: int) -> np.ndarray:
     position = np.clip(x.astype(np.int64) - op.low, 0, 1 << op.span_bits)
-    return np.minimum(round_shift(position * entries, op.span_bits), entries - 1)
+    return cast(np.ndarray, np.minimum(round_shift(position * entries, op.span_bits), entries - 1))
 
 
 def position_in_32_bits(op: Lookup, x: np.ndarray, entries: int) -> np.ndarray:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -16,7 +16,7 @@ from jomp_conformance.coverage.mutation import wrong_arithmetic as wrong
 from jomp_conformance.coverage.mutation.mutant import mutant
 
 
-def flow_rounded_by(shift: Callable[[np.ndarray, int], np.ndarray]) -> Callable:
+def flow_rounded_by(shift: Callable[[np.ndarray, int], np.ndarray]) -> Callable[..., Any]:
     def taps(op: Warp, origin: np.ndarray, flow: np.ndarray, size: int) -> Taps:
         dropped = FRACTION_BITS - op.precision
         return Warp.taps(op, origin, shift(flow.astype(np.int64), dropped) << dropped, size)
@@ -49,7 +49,9 @@ def sum_rounded_by(shift: Callable[[np.ndarray, int], np.ndarray]) -> dict[str, 
     return {"round_shift": shift, "taps": Warp.taps}
 
 
-def blended(finish: Callable[[np.ndarray, int], np.ndarray], border: str = "clip") -> Callable:
+def blended(
+    finish: Callable[[np.ndarray, int], np.ndarray], border: str = "clip"
+) -> Callable[..., Any]:
     def enlarge(op: Resize, x: np.ndarray, axis: int, factor: int) -> np.ndarray:
         if not op.bilinear:
             return x.repeat(factor, axis)
@@ -62,7 +64,7 @@ def blended(finish: Callable[[np.ndarray, int], np.ndarray], border: str = "clip
 
 
 def rounded(blend: np.ndarray, factor: int) -> np.ndarray:
-    return (blend + factor) // (2 * factor)
+    return cast(np.ndarray, (blend + factor) // (2 * factor))
 
 
 def channels_last_shuffle(op: PixelShuffle, x: np.ndarray) -> np.ndarray:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from types import SimpleNamespace
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -51,7 +51,7 @@ def lanes_restart(source: TokenReader, alphabets: np.ndarray) -> np.ndarray:
     return TokenReader.tokens(source, alphabets)
 
 
-def lane_count(change: Callable[[int], int]) -> Callable:
+def lane_count(change: Callable[[int], int]) -> Callable[..., Any]:
     def start(source: TokenReader, tables: Tables, payload: bytes) -> None:
         if len(payload) % 2:
             payload = bytes([change(payload[0] + 1) - 1]) + payload[1:]
@@ -74,7 +74,7 @@ def short_runs_fewer_bits(tables: Tables, index: np.ndarray) -> Runs:
 
 
 def counts_never_escape(reader: Reader, runs: Runs) -> np.ndarray:
-    return np.minimum(reader.source.tokens(2 * runs.table), runs.length)
+    return cast(np.ndarray, np.minimum(reader.source.tokens(2 * runs.table), runs.length))
 
 
 def positions_may_repeat(reader: Reader, runs: Runs, run: np.ndarray) -> np.ndarray:
@@ -91,10 +91,10 @@ def escapes_in_place(reader: Reader, table: np.ndarray) -> np.ndarray:
 
 
 def symbols_clipped(reader: Reader, table: np.ndarray) -> np.ndarray:
-    return np.maximum(Reader._values(reader, table), -32767)
+    return cast(np.ndarray, np.maximum(Reader._values(reader, table), -32767))
 
 
-def index_changed(change: Callable[[np.ndarray, int], np.ndarray]) -> Callable:
+def index_changed(change: Callable[[np.ndarray, int], np.ndarray]) -> Callable[..., Any]:
     def table_index(decoder: Decoder, step: Read, tensors: Tensors, shape: Shape) -> np.ndarray:
         index = Decoder.table_index(decoder, step, tensors, shape).astype(np.int64)
         return change(index, len(decoder.bundle.tables)).astype(np.uint8)
@@ -105,7 +105,7 @@ def index_changed(change: Callable[[np.ndarray, int], np.ndarray]) -> Callable:
 def stale_buffer(decoder: Any, program: FrameProgram, tensors: Tensors) -> Tensors:
     if decoder.frame_number == 0 or program is not decoder.bundle.manifest.intra:
         decoder.last_kept = Decoder.keep(decoder, program, tensors)
-    return decoder.last_kept
+    return cast(Tensors, decoder.last_kept)
 
 
 def kept_in_turn(decoder: Decoder, program: FrameProgram, tensors: Tensors) -> Tensors:

@@ -1,16 +1,18 @@
 """The ways in which ports and runtimes get a rounding shift or a saturation wrong."""
 
+from typing import cast
+
 import numpy as np
 
 from jomp_codec.fixed_point import half, round_shift, saturate
 
 
 def floor_shift(values: np.ndarray, shift: int) -> np.ndarray:
-    return values >> shift
+    return cast(np.ndarray, values >> shift)
 
 
 def divide_towards_zero(values: np.ndarray, divisor: int) -> np.ndarray:
-    return np.sign(values) * (np.abs(values) // divisor)
+    return cast(np.ndarray, np.sign(values) * (np.abs(values) // divisor))
 
 
 def truncating_shift(values: np.ndarray, shift: int) -> np.ndarray:
@@ -20,11 +22,11 @@ def truncating_shift(values: np.ndarray, shift: int) -> np.ndarray:
 def half_even_shift(values: np.ndarray, shift: int) -> np.ndarray:
     if shift == 0:
         return values
-    return (values + half(shift) - 1 + ((values >> shift) & 1)) >> shift
+    return cast(np.ndarray, (values + half(shift) - 1 + ((values >> shift) & 1)) >> shift)
 
 
 def half_away_shift(values: np.ndarray, shift: int) -> np.ndarray:
-    return np.sign(values) * round_shift(np.abs(values), shift)
+    return cast(np.ndarray, np.sign(values) * round_shift(np.abs(values), shift))
 
 
 def narrow_shift(values: np.ndarray, shift: int) -> np.ndarray:
@@ -48,7 +50,7 @@ def wrap(values: np.ndarray) -> np.ndarray:
 
 
 def saturate_symmetrically(values: np.ndarray) -> np.ndarray:
-    return np.maximum(saturate(values), -(2**31) + 1)
+    return cast(np.ndarray, np.maximum(saturate(values), -(2**31) + 1))
 
 
 def saturate_by_halves(values: np.ndarray) -> np.ndarray:

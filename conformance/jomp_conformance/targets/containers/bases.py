@@ -25,7 +25,7 @@ PATH_RULES = (
 
 def image_id(client: Any, name: str) -> str:
     with engine_errors(f"find the image {name}"):
-        return client.images.get(name).id
+        return str(client.images.get(name).id)
 
 
 def pull(client: Any, base: Base, progress: Progress) -> str:
@@ -76,7 +76,7 @@ def obtain(client: Any, base: Base, progress: Progress, *, use_registry: bool) -
     """The id of an image that serves as `base`. A builder never tries to pull an id."""
     for name in (base.image, bootstrapped_tag(base)):
         if found := find_image(client, name):
-            return found.id
+            return str(found.id)
     failure = f"the engine has no image {base.image}"
     if use_registry:
         try:

@@ -95,7 +95,7 @@ def libraries(
     """The id of the first step's image, which is built if it is missing or `base` is given."""
     recipe, tag = RECIPES[image], libraries_tag(image)
     if not base and (found := find_image(client, tag)):
-        return found.id
+        return str(found.id)
     if recipe.parent:
         arguments = {"BASE": libraries(client, recipe.parent, base, use_registry, progress)}
     else:
