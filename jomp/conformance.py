@@ -24,6 +24,7 @@ def run(
     targets_file: str | os.PathLike[str] | None = None,
     scheduler: str | None = None,
     drift: bool = True,
+    keep: bool = False,
 ) -> Report:
     """Do what `jomp run` does. The report files are written only if `out` names a folder.
 
@@ -42,8 +43,9 @@ def run(
         targets_file=None if targets_file is None else Path(targets_file),
         scheduler=scheduler,
         no_drift=not drift,
+        keep=keep,
     )
-    work = SuiteAndDriftRun(request)
+    work = SuiteAndDriftRun(request, None if out is None else Path(out))
     if out is not None:
         prepare_folder(Path(out), work.inputs)
     report = work.execute(__version__, silent)

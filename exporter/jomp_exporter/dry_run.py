@@ -11,6 +11,7 @@ from torch import Tensor, nn
 from torch.nn import functional
 
 from jomp_codec.errors import JompError
+from jomp_codec.faults import raise_if_ours
 from jomp_codec.manifest import (
     FRAME,
     PICTURE,
@@ -123,6 +124,7 @@ class DryRun:
             with evaluating(modules[step.graph]) as module:
                 results = tensors_in(module(*(x.clone() for x in args)))
         except Exception as error:  # the user's code may fail in any way
+            raise_if_ours(error)
             shapes = ", ".join(str(list(x.shape)) for x in args)
             raise self.failure(f"{step.graph} fails on {shapes}: {first_line(error)}") from error
         if len(results) != len(step.outputs):

@@ -12,6 +12,7 @@ from torch import Tensor, nn
 from torch.overrides import TorchFunctionMode
 
 from jomp_codec.errors import JompError
+from jomp_codec.faults import raise_if_ours
 from jomp_exporter.capture.rewrites import StandIns, agree, evaluating, tensors_in
 from jomp_exporter.capture.tracing import first_line, quietly
 from jomp_exporter.stock_runtime import stock_session
@@ -93,6 +94,7 @@ def float_graph(
                     return model
             cause = "its result differs at another size. Do not branch on sizes, or add noise"
         except Exception as error:  # each exporter and the runtime have their own types
+            raise_if_ours(error)
             cause = first_line(error.__cause__ or error)
     raise JompError(f"{name} cannot be written as a float ONNX graph: {cause}")
 

@@ -2,6 +2,7 @@
 
 import gc
 import io
+import logging
 import os
 import pkgutil
 import re
@@ -18,6 +19,7 @@ from typer.core import TyperGroup
 
 from jomp import __version__
 from jomp_codec.errors import InputWarning, JompError
+from jomp_codec.faults import PACKAGES, InternalError
 
 BROKEN_PIPE_STATUS = 141  # as a shell reports SIGPIPE; Typer's 1 would read as a mismatch
 
@@ -27,8 +29,30 @@ def printable(text: str) -> str:
     return re.sub(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]", lambda match: ascii(match[0])[1:-1], text)
 
 
+class _LogFormatter(logging.Formatter):
+    def format(self, record: logging.LogRecord) -> str:
+        return f"jomp: {printable(super().format(record))}"
+
+
+@contextmanager
+def _verbose_log() -> Iterator[None]:
+    handler = logging.StreamHandler()
+    handler.setFormatter(_LogFormatter())
+    loggers = {logger: logger.level for logger in map(logging.getLogger, PACKAGES)}
+    for logger in loggers:
+        logger.addHandler(handler)
+        logger.setLevel(logging.DEBUG)
+    try:
+        yield
+    finally:
+        for logger, level in loggers.items():
+            logger.removeHandler(handler)
+            logger.setLevel(level)
+
+
 def _fail(message: str, status: int) -> NoReturn:
     _flush_or_drop_output()
+    logging.getLogger(__name__).debug("the command failed", exc_info=True)
     print(f"jomp: {printable(message)}", file=sys.stderr)
     sys.exit(status)
 
@@ -56,6 +80,10 @@ def _plain_failures() -> Iterator[None]:
         _fail(f"{subject}{error.strerror or error}", JompError.exit_status)
     except MemoryError:
         _fail("there is not enough memory for this input", JompError.exit_status)
+    except Exception as error:
+        if type(error).__module__.partition(".")[0] in ("typer", "click"):
+            raise  # a usage error, or an exit status
+        _fail(str(InternalError.of(error)), InternalError.exit_status)
 
 
 @contextmanager
@@ -75,7 +103,8 @@ def _plain_warnings() -> Iterator[None]:
 
 class _Commands(TyperGroup):
     def invoke(self, ctx: Any) -> Any:
-        with _plain_failures(), _plain_warnings():
+        log = _verbose_log() if ctx.params["verbose"] else nullcontext()
+        with log, _plain_failures(), _plain_warnings():
             return super().invoke(ctx)
 
 
@@ -90,6 +119,13 @@ def _options(
         bool,
         typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
     ] = False,
+    verbose: Annotated[
+        bool,
+        typer.Option(
+            "--verbose", help="Show tracebacks, and all that runtimes and decoders print."
+        ),
+    ] = False,
+    keep: Annotated[bool, typer.Option("--keep", help="The same as `jomp run --keep`.")] = False,
 ) -> None:
     """Export integer neural video codecs to ONNX and prove that they decode bit-exactly."""
 
@@ -122,6 +158,6 @@ def main() -> None:
             signal.signal(number, signal.default_int_handler)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # for names that its encoding lacks
-    command = "".join(sys.argv[1:2])
+    command = next((word for word in sys.argv[1:] if word != "--verbose"), "")
     with _plain_failures(), _tuned_for_decoding() if command == "decode" else nullcontext():
         build_app(command)(prog_name="jomp")

@@ -7,6 +7,7 @@ from jomp.cli import _reporting as shared
 
 
 def run(
+    context: typer.Context,
     suite: shared.Suite = "core",
     target: shared.Targets = None,
     vector: Annotated[
@@ -32,6 +33,9 @@ def run(
     drift: Annotated[
         bool, typer.Option(help="Run the drift experiment, unless --vector is given.")
     ] = True,
+    keep: Annotated[
+        bool, typer.Option("--keep", help="Keep each output and log, in the folder OUT/kept.")
+    ] = False,
 ) -> None:
     """Decode a suite on each target, and report whether every pixel is right.
 
@@ -51,8 +55,9 @@ def run(
         targets_file=targets_file,
         scheduler=scheduler,
         no_drift=not drift,
+        keep=keep or context.find_root().params["keep"],
     )
-    shared.carry_out(SuiteAndDriftRun(request), out)
+    shared.carry_out(SuiteAndDriftRun(request, out), out)
 
 
 def register(app: typer.Typer) -> None:

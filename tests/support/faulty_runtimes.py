@@ -53,6 +53,9 @@ class Faulty:
             raise UnavailableError("plug in the board")
 
     def load(self, model):
+        if self.fault == "raise-in-load":
+            os.write(1, b"the driver says hello\n")
+            raise ValueError("no such kernel")  # the planted line
         graph = read_graph(model)
         if self.note:
             with Path(self.note).open("a") as file:

@@ -1,5 +1,6 @@
 """The two commands that measure drift."""
 
+from pathlib import Path
 from typing import Any
 
 from jomp_codec.bundle import Bundle
@@ -17,8 +18,8 @@ from jomp_conformance.targets.selection import SelectedTarget, asked_targets
 class SuiteAndDriftRun(SuiteRun):
     """`jomp run`: the suite, and then one encoder against every decoder."""
 
-    def __init__(self, request: RunRequest) -> None:
-        super().__init__(request)
+    def __init__(self, request: RunRequest, out: Path | None = None) -> None:
+        super().__init__(request, out)
         self.experiment = Experiment()
 
     def _findings(self, selection: list[SelectedTarget]) -> dict[str, Any]:

@@ -15,6 +15,7 @@ from jomp_conformance.execution.outcome import (
     Stop,
     describe_exit,
     never,
+    show_log,
     ticks,
     with_log,
 )
@@ -48,16 +49,20 @@ def run_decoder(
             for seconds in ticks(stop):
                 if ending := _ending(process, seconds, timeout, output, most_bytes):
                     break
+            log = process.logs()
     except UnavailableError as error:
         return Outcome("not_run", str(error))
     assert ending
     program = shutil.which(command[0], path=target.env.get("PATH")) or command[0]
-    return Outcome(
+    outcome = Outcome(
         *ending,
+        log=log,
         seconds=seconds,
         frames=output if output.is_file() else None,
         environment=_environment(program),
     )
+    show_log(target.name, stream.name, outcome)
+    return outcome
 
 
 def _ending(

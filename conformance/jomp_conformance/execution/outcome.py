@@ -1,5 +1,6 @@
 """How an attempt to decode ended, before anybody has looked at its pixels."""
 
+import logging
 import signal
 import time
 from collections.abc import Callable, Iterator
@@ -81,3 +82,8 @@ def describe_exit(process: Process, status: int) -> str:
 def with_log(cause: str, log: str) -> str:
     lines = [line.strip() for line in log.splitlines() if line.strip()]
     return "\n".join([cause, *(line[:400] for line in lines[-_LOG_LINES:])])
+
+
+def show_log(target: str, subject: str, outcome: Outcome) -> None:
+    if log := outcome.log.rstrip():
+        logging.getLogger(__name__).debug("%s, on %s:\n%s", target, subject, log)

@@ -20,6 +20,7 @@ from jomp_conformance.execution.outcome import (
     Stop,
     describe_exit,
     never,
+    show_log,
     ticks,
     with_log,
 )
@@ -41,6 +42,7 @@ class Worker:
         self.environment: dict[str, str] = {}
         self.profile: str | None = None
         self.start_failure: Outcome | None = None
+        self._start_log = ""
         self._stop, self._resources = stop, ExitStack()
 
     def __enter__(self) -> Self:
@@ -67,6 +69,8 @@ class Worker:
             protocol.task_file(self._number), protocol.task_bytes(task.model_copy(update=paths))
         )
         outcome = self._await(self._number, self.timeout)
+        show_log(self.target.name, task.source.name, outcome)
+        outcome, self._start_log = replace(outcome, log=self._start_log + outcome.log), ""
         files = {key: self._folder / n for key, n in protocol.result_files(self._number).items()}
         found = {key: path if path.is_file() else None for key, path in files.items()}
         return replace(
@@ -109,6 +113,8 @@ class Worker:
         self._log = enter((self._folder / protocol.LOG_FILE).open("rb"))
         self._process = enter(start_worker(self.target, self._folder))
         start = self._await(None, max(self.timeout, START_SECONDS))
+        show_log(self.target.name, "its start", start)
+        self._start_log = start.log
         if start.end == "not_run":
             raise UnavailableError(start.message)
         if start.end != "decoded":
@@ -167,7 +173,7 @@ class Worker:
             event.end,
             event.message,
             event.seconds,
-            log=self._new_log(),
+            log=self._new_log() + event.traceback,
             lost_place_frame=event.lost_place_frame,
             environment=self.environment,
         )

@@ -34,15 +34,26 @@ class Case:
 
 
 @dataclass(frozen=True)
+class Judged:
+    result: Result
+    environment: dict[str, str]
+    kept: dict[str, bytes]
+    """The decoder's output and log by their suffixes, if the job keeps them."""
+
+
+@dataclass(frozen=True)
 class VectorJob:
     target: Target
     cases: tuple[Case, ...]
+    keep: bool = False
 
-    def run(self, stop: Stop) -> Iterator[tuple[Result, dict[str, str]]]:
-        """Each result, with the environment in which it was decoded."""
+    def run(self, stop: Stop) -> Iterator[Judged]:
         with closing(self.outcomes(stop)) as outcomes:
             for case, outcome in zip(self.cases, outcomes, strict=True):
-                yield judge(self.target, case.vector, outcome), outcome.environment
+                kept = {".log": outcome.log.encode()} if self.keep else {}
+                if self.keep and outcome.frames:
+                    kept[".rgb"] = outcome.frames.read_bytes()
+                yield Judged(judge(self.target, case.vector, outcome), outcome.environment, kept)
 
     def outcomes(self, stop: Stop) -> Generator[Outcome, None, None]:
         """One for each case, in order. Its files last until the next one is asked for."""
@@ -100,8 +111,7 @@ def check_vectors(
     try:
         if reason := target.unavailable_reason():
             raise UnavailableError(reason)
-        for result, _ in job.run(never):
-            results.append(result)
+        results.extend(judged.result for judged in job.run(never))
     except UnavailableError as error:
         not_run = Outcome("not_run", str(error))
         results += [judge(target, vector, not_run) for vector in vectors[len(results) :]]

@@ -49,6 +49,7 @@ class RunRequest(Request):
     decoder: str | None = None
     shard: str | None = None
     no_drift: bool = False
+    keep: bool = False
 
 
 @dataclass(frozen=True)

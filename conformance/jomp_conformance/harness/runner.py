@@ -14,6 +14,7 @@ from jomp_conformance.execution.pool import Lost, Pool
 from jomp_conformance.formats.records import Result, SuiteRecord, VectorRecord
 from jomp_conformance.formats.suite import Suite, Vector, load_suite
 from jomp_conformance.harness.jobs import Case, VectorJob, find_cases
+from jomp_conformance.harness.kept_files import keep, start_keeping
 from jomp_conformance.harness.reported_run import ReportedRun
 from jomp_conformance.harness.request import Progress, RunRequest
 from jomp_conformance.harness.shards import parse_shard, split_cases, take_shard
@@ -24,8 +25,10 @@ class SuiteRun(ReportedRun):
     verb = "run"
     request: RunRequest
 
-    def __init__(self, request: RunRequest) -> None:
-        self.request = request
+    def __init__(self, request: RunRequest, out: Path | None = None) -> None:
+        if request.keep and out is None:
+            raise JompError("keep needs out, the folder in which to keep the files")
+        self.request, self.out = request, out
         self.asked = asked_targets(request.target, request.decoder, request.targets_file)
         self.shards = None if request.shard is None else parse_shard(request.shard)
         self.suite = load_suite(request.suite)
@@ -41,9 +44,10 @@ class SuiteRun(ReportedRun):
         return {"suite": self.record, "shards": self.shards, "results": results}
 
     def _work(self, pool: Pool, selection: list[SelectedTarget], progress: Progress) -> None:
+        kept = start_keeping(self.out) if self.out and self.request.keep else None
         running = {selected.target.name: selected for selected in selection if not selected.reason}
         jobs = [
-            VectorJob(selected.target, cases)
+            VectorJob(selected.target, cases, self.request.keep)
             for selected in running.values()
             for cases in self._pieces(selected, pool)
         ]
@@ -54,9 +58,10 @@ class SuiteRun(ReportedRun):
             if isinstance(item, Lost):
                 selected.reason = item.reason
                 continue
-            result, environment = item
-            selected.saw(environment)
-            self.found[result.target, result.vector] = result
+            selected.saw(item.environment)
+            self.found[item.result.target, item.result.vector] = item.result
+            if kept:
+                keep(kept, item)
             progress("Decoding vectors", len(self.found), total)
 
     def _pieces(self, selected: SelectedTarget, pool: Pool) -> list[tuple[Case, ...]]:

@@ -10,6 +10,7 @@ from torch.nn import functional
 from torch.overrides import TorchFunctionMode
 from torch.utils import _pytree as pytree
 
+from jomp_codec.faults import pass_on
 from jomp_exporter.capture.problems import Problem
 
 READS = {Tensor.__bool__, Tensor.__int__, Tensor.__float__, Tensor.item, Tensor.tolist}
@@ -65,7 +66,7 @@ class StandIns(TorchFunctionMode):
             return None if func == SET_DATA else value
         if self.edited:
             args, kwargs = pytree.tree_map_only(Tensor, self.current, (args, kwargs))
-        return STAND_INS.get(func, func)(*args, **(kwargs or {}))
+        return pass_on(STAND_INS.get(func, func), args, kwargs)
 
     def current(self, tensor: Tensor) -> Tensor:
         return self.edited.get(id(tensor), tensor)
@@ -85,7 +86,7 @@ class ReadRecorder(TorchFunctionMode):
     def __torch_function__(
         self, func: Callable[..., Any], types: Any, args: Any = (), kwargs: Any = None
     ) -> Any:
-        result = func(*args, **(kwargs or {}))
+        result = pass_on(func, args, kwargs)
         variable = any(id(leaf) in self.variables for leaf in tensors_in((args, kwargs)))
         if variable:
             self.variables |= {id(leaf): leaf for leaf in tensors_in(result)}

@@ -8,6 +8,8 @@ import torch
 from torch import Tensor, nn
 from torch.utils import _pytree as pytree
 
+from jomp_codec.faults import raise_if_ours
+
 Axes = tuple[int, ...]
 PLANAR: Axes = (2, 3)
 CHANNELS_LAST: Axes = (1, 2)  # the grid of grid_sample
@@ -36,7 +38,8 @@ def runs(module: nn.Module, args: tuple[Any, ...]) -> bool:
     try:
         with torch.no_grad():
             module(*pytree.tree_map_only(Tensor, torch.clone, args))
-    except Exception:  # the user's code may refuse a size in any way
+    except Exception as error:  # the user's code may refuse a size in any way
+        raise_if_ours(error)
         return False
     return True
 

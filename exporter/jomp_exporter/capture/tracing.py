@@ -5,7 +5,7 @@ import logging
 import sys
 import warnings
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, redirect_stderr, suppress
+from contextlib import contextmanager, redirect_stderr
 from io import StringIO
 from typing import Any, cast
 
@@ -16,6 +16,7 @@ from torch.export.graph_signature import InputKind, OutputKind
 from torch.utils import _pytree as pytree
 
 from jomp_codec.errors import JompError
+from jomp_codec.faults import ignoring_foreign_errors, raise_if_ours
 from jomp_exporter.capture.problems import Problem, refuse
 from jomp_exporter.capture.program import Program, operator_name
 from jomp_exporter.capture.rewrites import ReadRecorder, StandIns, agree, tensors_in, tracking
@@ -61,18 +62,19 @@ def capture(module: nn.Module, args: tuple[Any, ...]) -> Program:
     recorder, axes = record(module, args), find_axes(module, args)
     if not recorder.reads_sizes and not recorder.answers:
         # Many times as fast as symbolic sizes, which code that never reads one seldom needs.
-        with suppress(Exception):
+        with ignoring_foreign_errors():
             program = program_of(export(module, args, None), module, args)
             if holds_when_larger(program, module, args, axes):
                 return program
     example = roomy_example(module, args, axes)
-    with suppress(Exception):
+    with ignoring_foreign_errors():
         return program_of(export(module, example, axes), module, args)
     # The branches of a real run are right for parameters, and show every other problem.
     try:
         with tracking(module, recorder.layers):
             exported = export(module, example, axes, recorder.answers)
     except Exception as error:
+        raise_if_ours(error)
         cause = f"torch.export cannot capture it ({first_line(error)}). Use only torch operators"
         refuse(type(module).__name__, [*recorder.problems, Problem(recorder.layers[-1], cause)])
     program = program_of(exported, module, args)
@@ -87,6 +89,7 @@ def record(module: nn.Module, args: tuple[Any, ...]) -> ReadRecorder:
         with tracking(module, recorder.layers), recorder, torch.no_grad():
             module(*copies)
     except Exception as error:
+        raise_if_ours(error)
         place = recorder.layers[-1] or type(module).__name__
         raise JompError(f"{place} fails on the example input: {first_line(error)}") from error
     recorder.variables.clear()

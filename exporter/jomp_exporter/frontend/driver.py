@@ -1,5 +1,6 @@
 """Walks a captured graph, applies the rule of each operator, and gathers every problem."""
 
+import inspect
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -11,6 +12,7 @@ from torch import Tensor, fx
 from torch.utils import _pytree as pytree
 
 from jomp_codec.errors import GraphError, JompError
+from jomp_codec.faults import InternalError
 from jomp_codec.graph import Graph, Port
 from jomp_codec.operators.shuffle import PixelShuffle, PixelUnshuffle
 from jomp_codec.ranges import Range
@@ -22,7 +24,7 @@ from jomp_exporter.dry_run import Calls, PortType
 from jomp_exporter.frontend.arrangement import PLANAR, axes_of
 from jomp_exporter.frontend.context import Context
 from jomp_exporter.frontend.probes import UNITS, Probe, take_probes
-from jomp_exporter.frontend.rules import rule_for
+from jomp_exporter.frontend.rules import Rule, rule_for
 from jomp_exporter.frontend.signals import UNIT, Moved, Signal, SizeDependent, Unsupported
 from jomp_exporter.options import Options
 from jomp_exporter.quantization import QuantizedModule
@@ -127,9 +129,7 @@ class Walk:
             cause = f"the range proof fails: {error}. Use fewer bits, or split the layer"
             self.context.problems.append(Problem(layer, cause))
         except (RuntimeError, TypeError, ValueError, LookupError, AttributeError) as error:
-            # Torch operators take more kinds of argument than any rule foresees.
-            cause = f"its arguments are not supported ({first_line(error)}). Write it more plainly"
-            self.context.problems.append(Problem(layer, cause))
+            raise InternalError.of(error, f"layer {layer}") from error
 
     def declare_inputs(
         self,
@@ -172,8 +172,16 @@ class Walk:
                 with self.blaming(layer_of(node) or node.name):
                     rule = rule_for(node)
                     if self.lost.isdisjoint(node.all_input_nodes):
-                        self.keep(node, rule(self.context, *self.arguments_of(node)))
+                        self.keep(node, self.apply_rule(rule, node))
                 self.stand_in(node)
+
+    def apply_rule(self, rule: Rule, node: fx.Node) -> Signal | Moved:
+        given = self.context, *self.arguments_of(node)
+        try:
+            inspect.signature(rule).bind(*given)
+        except TypeError:
+            raise Unsupported(f"this form of {node.target} is not supported") from None
+        return rule(*given)
 
     def arguments_of(self, node: fx.Node) -> list[Any]:
         given = list(arguments(node).values() if hasattr(node.target, "_schema") else node.args)

@@ -8,6 +8,7 @@ import torch
 from torch import Tensor, fx
 from torch.utils import _pytree as pytree
 
+from jomp_codec.faults import raise_if_ours
 from jomp_exporter.capture.rewrites import agree, tensors_in
 from jomp_exporter.capture.sizes import Axes, resized
 from jomp_exporter.quantization import QuantizedModule
@@ -71,7 +72,8 @@ class Prober:
         args = resized(self.args, self.axes, lambda way, old: old // self.steps[way] * size[way])
         try:
             expected = quantized.module(*pytree.tree_map_only(Tensor, torch.clone, args))
-        except Exception:  # the user's code may refuse a size in any way
+        except Exception as error:  # the user's code may refuse a size in any way
+            raise_if_ours(error)
             return None
         try:
             with quantized.in_float():

@@ -3,7 +3,7 @@
 from ctypes import Structure, byref, c_uint32
 from functools import lru_cache, partial
 from itertools import pairwise
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -45,7 +45,7 @@ def call(name: str, *args: Any) -> int:
         x.ctypes.data if isinstance(x, np.ndarray) else byref(x) if isinstance(x, Structure) else x
         for x in args
     )
-    return int(getattr(library(), name)(*addresses))
+    return cast(int, getattr(library(), name)(*addresses))
 
 
 @lru_cache(maxsize=16)

@@ -34,9 +34,9 @@ def test_a_job_travels_with_its_files(suite, tmp_path):
     job = VectorJob(
         Target(name="r", runtime="reference"), tuple(find_cases(loaded, loaded.vectors))
     )
-    parcel = pack(job)
+    files = pack(job)
     shutil.rmtree(suite.parent)
-    results = [result for result, _ in parcel.unpack(tmp_path / "far").run(lambda: False)]
+    results = [judged.result for judged in files.unpack(tmp_path / "far").run(lambda: False)]
     assert [result.status for result in results] == ["pass"] * 5
 
 

@@ -8,7 +8,7 @@ import pytest
 
 import jomp
 from jomp_codec.errors import UnavailableError
-from jomp_conformance.drift.clip import Clip, back_and_forth, choose
+from jomp_conformance.drift.clip import DriftClip, back_and_forth, choose
 from jomp_conformance.drift.jobs import compare_frames
 from jomp_conformance.formats.records import DriftPair
 from jomp_conformance.formats.suite import load_suite
@@ -31,7 +31,7 @@ def test_frames_are_compared_sample_by_sample(tmp_path):
     files = {"clip": [10] * 9, "meant": [10] * 3 + [12] * 6, "got": [10] * 3 + [12] * 5 + [0]}
     for name, samples in files.items():
         (tmp_path / name).write_bytes(bytes(samples))
-    clip = Clip(tmp_path / "clip", tmp_path, width=1, height=1, frames=3, quality=0)
+    clip = DriftClip(tmp_path / "clip", tmp_path, width=1, height=1, frames=3, quality=0)
     found = compare_frames(clip, tmp_path / "meant", tmp_path / "got")
     assert (found["first_bad_frame"], found["largest_difference"]) == (2, 12)
     expected = [100, 20 * math.log10(255 / 2), 20 * math.log10(255 / 6)]

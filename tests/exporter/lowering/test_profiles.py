@@ -6,6 +6,7 @@ from onnx.inliner import inline_local_functions
 
 from jomp_codec.errors import GraphError, JompError
 from jomp_codec.graph import Graph, Node, Port
+from jomp_codec.operators import Operator
 from jomp_codec.operators.activations import Abs, Clip
 from jomp_codec.operators.arithmetic import Add, Multiply
 from jomp_exporter.lowering.profiles import PROFILE_NAMES, lower, profile_of
@@ -43,8 +44,8 @@ def test_an_unknown_profile_is_refused():
 
 def test_an_operator_without_a_lowering_is_refused_by_layer():
     @dataclass(frozen=True)
-    class Novel(Abs):
-        pass
+    class Novel(Operator):
+        compute, prove = Abs.compute, Abs.prove
 
     graph = replace(after_clip(Add(), 1), nodes=(Node("odd", Novel(), ("x",), "y"),))
     with pytest.raises(GraphError, match="layer odd: Novel has no ONNX lowering"):

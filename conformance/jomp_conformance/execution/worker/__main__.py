@@ -3,6 +3,7 @@ import faulthandler
 import os
 import sys
 import time
+import traceback
 from functools import partial
 from itertools import count
 from pathlib import Path
@@ -37,8 +38,11 @@ def failure(task: int | None, error: Exception) -> Event:
         or (task is None and isinstance(error, JompError))
         or (isinstance(error, OSError) and error.errno == errno.ENOSPC)
     )
-    message = message.encode(errors="replace").decode()
-    return Event(task=task, end="not_run" if could_not_try else "error", message=message)
+    trace = "".join(traceback.format_exception(error))
+    message, trace = (text.encode(errors="replace").decode() for text in (message, trace))
+    return Event(
+        task=task, end="not_run" if could_not_try else "error", message=message, traceback=trace
+    )
 
 
 def capture_output() -> None:

@@ -74,6 +74,7 @@ class Event(BaseModel):
     """None for the start of the runtime."""
     end: End = "decoded"
     message: str = ""
+    traceback: str = ""
     seconds: float = 0.0
     lost_place_frame: int | None = None
     environment: dict[str, str] = {}
