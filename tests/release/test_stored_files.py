@@ -2,12 +2,19 @@
 
 import hashlib
 import json
+import shutil
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import jomp
 from jomp_codec.files import read_model
+from jomp_conformance.diagnosis.findings import Diagnosis
+from jomp_conformance.diagnosis.inquiry import diagnose_pictures
+from jomp_conformance.diagnosis.operator_vectors import write_operator_vectors
+from jomp_conformance.formats.suite import load_suite
+from jomp_conformance.harness.jobs import find_cases
 from jomp_conformance.reports.merge import merge_reports
 from jomp_conformance.targets.target import read_targets
 from jomp_exporter.quantization import components_of
@@ -65,3 +72,28 @@ def test_checkpoint():
 
     shipped = open_model("mcr-hybrid").manifest.components
     assert widths(components_of(Checkpoint.read(CHECKPOINT).codec())) == widths(shipped)
+
+
+def test_diagnosis(tmp_path):
+    """The same fault gives the same findings, in a folder that an earlier release wrote."""
+    stored = json.loads((FIRST / "diagnosis.json").read_text())
+    assert stored.items() <= Diagnosis(**stored).model_dump(mode="json").items()
+    suite = load_suite(FIRST / "suite")
+    (case,) = find_cases(suite, suite.select([stored["vector"]]))
+    pixels = np.stack(list(jomp.decode(case.stream, model=case.model)))
+    pixels[-1, 0, 0, 1] ^= 4
+    pixels.tofile(tmp_path / "wrong.rgb")
+    (tmp_path / "out").mkdir()
+    shutil.copy(FIRST / "diagnosis.json", tmp_path / "out")
+    diagnose_pictures(tmp_path / "wrong.rgb", case, tmp_path / "out")
+    now = json.loads((tmp_path / "out" / "diagnosis.json").read_text())
+    assert {key: now[key] for key in stored} == stored | {"target": str(tmp_path / "wrong.rgb")}
+
+
+def test_index_of_operator_vectors(tmp_path):
+    stored = json.loads(Path(shutil.copy(FIRST / "operators.json", tmp_path)).read_text())
+    write_operator_vectors(tmp_path, stored["profile"])
+    now = json.loads((tmp_path / "operators.json").read_text())
+    assert set(stored["tests"]) <= set(now["tests"])
+    assert {key: now[key] for key in stored} == stored | {"tests": now["tests"]}
+    assert all((tmp_path / name / "model.onnx").is_file() for name in stored["tests"])
