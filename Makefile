@@ -9,7 +9,7 @@ BUILD_INPUTS = pyproject.toml setup.py $(shell find runtimes -name '*.[ch]')
 # Modules are compiled as they are first used, and hundreds of short processes share the result.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: conformance test test-slow lint install install-all
+.PHONY: conformance test test-slow lint hooks install install-all
 
 conformance: install
 	$(BIN)/jomp run --target reference --target onnxruntime
@@ -24,8 +24,12 @@ test-slow: install-all
 lint: .venv/.dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
+	git ls-files -z '*.[ch]' | xargs -0 $(BIN)/clang-format --dry-run --Werror
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+hooks: .venv/.dev
+	$(BIN)/pre-commit install
 
 install: .venv/.base
 install-all: .venv/.all

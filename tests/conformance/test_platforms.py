@@ -1,18 +1,29 @@
-"""The smoke suite on every platform that needs no hardware of its own."""
+"""Each row of the README's table of platforms is run as it stands there."""
 
 import platform
 import re
+from pathlib import Path
 
 import pytest
 
 import jomp
-import jomp_runtimes
 from jomp_conformance.targets.containers import availability
+from jomp_conformance.targets.target import known_targets
 from support.platforms import prepared, private_engine  # noqa: F401
 
 EMULATED = {"container-arm64": "cortex-a53", "container-nehalem": "Nehalem"}
-SMOKE_TARGETS = [*jomp_runtimes.runtime_names(), "container-amd64", *EMULATED]
-STOCK_RUNTIMES = ["onnx-reference", "torch", "openvino", "tract", "iree", "onnxruntime-web"]
+README = (Path(__file__).parents[2] / "README.md").read_text(encoding="utf-8")
+ROWS = [
+    line.split("|")
+    for line in README.partition("### Platforms")[2].splitlines()
+    if line.startswith("| `")
+]
+CLAIMS = {
+    name: claim[1]
+    for row in ROWS
+    for name in re.findall("`(.+?)`", row[1])
+    if (claim := re.search("`([^`]+)` exact", row[-2]))
+}
 PATIENT = {"drift": False, "jobs": 1, "timeout": 1200}
 
 
@@ -20,11 +31,16 @@ def failures(report):
     return [(r.vector, r.status, r.message) for r in report.results if r.status != "pass"]
 
 
+def test_the_readme_has_a_row_for_every_target():
+    assert set(known_targets()) == {name for row in ROWS for name in re.findall("`(.+?)`", row[1])}
+    assert set(CLAIMS) == {name for name, target in known_targets().items() if not target.untested}
+
+
 @pytest.mark.slow
-@pytest.mark.parametrize("name", SMOKE_TARGETS)
-def test_smoke_passes_and_says_what_ran(name):
+@pytest.mark.parametrize(("name", "suite"), CLAIMS.items())
+def test_the_claimed_suite_passes_and_says_what_ran(name, suite):
     target = prepared(name)
-    report = jomp.run("smoke", targets=name, **PATIENT)
+    report = jomp.run(suite, targets=name, **PATIENT)
     assert (report.exit_status, failures(report)) == (0, [])
     [record] = report.targets
     [facts] = record.environments
@@ -37,14 +53,6 @@ def test_smoke_passes_and_says_what_ran(name):
         assert EMULATED[name] in facts["cpu"] and "AVX" not in facts["cpu"]
     assert facts["architecture"] == ("aarch64" if "arm64" in name else platform.machine())
     assert any("GPU" in label for label in record.labels) == (name == "iree-vulkan")
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize("name", STOCK_RUNTIMES)
-def test_the_w8a8_bundle_and_the_extreme_convolutions_pass(name):
-    prepared(name)
-    report = jomp.run("core", targets=name, vectors=["W8A8_*", "CONV_*"], **PATIENT)
-    assert (report.exit_status, failures(report)) == (0, [])
 
 
 @pytest.mark.parametrize("name", ["container-cuda", "container-tensorrt"])

@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -19,6 +20,17 @@ pytestmark = pytest.mark.slow
 
 ROOT = Path(__file__).parents[2]
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+TORCH_FREE = [
+    "cli",
+    "codec",
+    "conformance",
+    "evaluation",
+    "runtimes",
+    "exporter/lowering",
+    "exporter/test_audit.py",
+]
+OUR_MODULES = r"jomp(_\w+)?(\.|$)"
+DEPRECATIONS = "DeprecationWarning", "PendingDeprecationWarning", "FutureWarning"
 NO_COMPILER = {"CC": "no-such-compiler"}
 
 
@@ -36,10 +48,10 @@ def call(*command, cwd, env=None):
 
 
 class Environment:
-    def __init__(self, folder):
+    def __init__(self, folder, python=sys.executable):
         self.folder = folder
         self.scripts = folder / "venv" / ("Scripts" if os.name == "nt" else "bin")
-        call(sys.executable, "-m", "venv", "venv", cwd=folder)
+        call(python, "-m", "venv", "venv", cwd=folder)
 
     def __call__(self, program, *arguments, env=None):
         return call(self.scripts / program, *arguments, cwd=self.folder, env=env)
@@ -122,3 +134,44 @@ def test_lowest_declared_versions(environment, sdist):
     environment("pip", "uninstall", "--yes", "jomp")
     environment("pip", "install", "--no-compile", "--no-cache-dir", sdist, *floors, env=NO_COMPILER)
     environment.check_main_job("reference", "onnxruntime")
+
+
+def newest_python():
+    """The latest CPython on the PATH or in pyenv, as its minor version and its program."""
+    pyenv = Path(os.environ.get("PYENV_ROOT", Path.home() / ".pyenv"))
+    folders = [
+        *pyenv.glob("versions/3.*/bin"),
+        *(p for p in map(Path, os.get_exec_path()) if p.name != "shims"),
+    ]
+    programs = (path for folder in folders for path in folder.glob("python3.*"))
+    matches = ((re.fullmatch(r"python3\.(\d+)", path.name), path) for path in programs)
+    found = [(int(match[1]), str(path)) for match, path in matches if match]
+    return max([*found, (sys.version_info.minor, sys.executable)])
+
+
+def test_the_newest_python_with_the_newest_dependencies(clone, tmp_path):
+    minor, python = newest_python()
+    need(minor >= 13, f"the newest Python at hand is 3.{minor}; this needs 3.13 or later")
+    newest = Environment(tmp_path, python)
+    tools = "pytest", "pytest-xdist", "jsonschema", "fluster-conformance"
+    newest("pip", "install", "--no-compile", f"jomp[dask] @ git+{clone.as_uri()}", *tools)
+    # A .pth file reaches every process, workers too. pytest replaces the filters with its own.
+    filters = (
+        f"warnings.filterwarnings('error', '', {kind}, {OUR_MODULES!r})" for kind in DEPRECATIONS
+    )
+    site = newest("python", "-c", "import site; print(site.getsitepackages()[0])").strip()
+    Path(site, "deprecations.pth").write_text(f"import warnings; {'; '.join(filters)}\n")
+
+    pattern = "ffmpeg", "-v", "error", "-f", "lavfi", "-i", "testsrc2=s=128x64:d=0.2"
+    call(*pattern, "-pix_fmt", "yuv420p", "clip.mp4", cwd=tmp_path)
+    call(*pattern, "-frames:v", "1", "still.png", cwd=tmp_path)
+    for source in ("clip.mp4", "still.png"):
+        newest("jomp", "encode", source, "-o", f"{source}.jomp")
+        newest("jomp", "decode", f"{source}.jomp", "-o", f"{source}.y4m")
+    newest("jomp", "eval", "clip.mp4")
+    newest("jomp", "run", "--target", "reference", "--target", "onnxruntime")
+    tests = (clone / "tests" / folder for folder in TORCH_FREE)
+    strict = "\n".join(f"error::{kind}:{OUR_MODULES}" for kind in DEPRECATIONS)
+    newest(
+        "pytest", "-q", "-n", "2", "--dist", "loadfile", "-o", f"filterwarnings={strict}", *tests
+    )
