@@ -20,7 +20,7 @@ def setup(
         Path | None, typer.Option(metavar="FILE", help="A TOML file of further targets.")
     ] = None,
 ) -> None:
-    """Prepare what pip cannot: a container image or an npm package. Does nothing if it is ready."""
+    """Prepare what pip cannot: an image, an npm package or a C build. Does nothing if ready."""
     from rich.console import Console
 
     from jomp_conformance.targets.setup import set_up

@@ -4,15 +4,15 @@ import difflib
 import shutil
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, JsonValue, field_validator, model_validator
 
 import jomp_runtimes
-from jomp_codec.errors import JompError
+from jomp_codec.errors import JompError, UnavailableError
 from jomp_codec.files import read_toml, validate
 from jomp_conformance.formats.documents import Document
-from jomp_conformance.targets import containers
+from jomp_conformance.targets import c_builds, containers
 from jomp_conformance.targets.command import split_command
 
 DECODER_TARGET = "decoder"
@@ -20,6 +20,7 @@ DEFAULT_TIMEOUT = 300.0
 _CONTAINER_KEYS = ("platform", "devices")
 _LOCAL_KEYS = ("emulator", "python", "env")
 _RUNTIME_KEYS = ("options", "threads", "image", "emulator", "python", "gpu")
+_COMMAND_KEYS = ("reject_status", "artifacts", "c_build")
 
 
 class Target(Document):
@@ -48,12 +49,29 @@ class Target(Document):
     devices: tuple[str, ...] = ()
     untested: bool = False
     """Its authors could not try it on the hardware that it is for."""
+    reject_status: tuple[Annotated[int, Field(ge=1, le=255)], ...] = ()
+    """The exit statuses by which the command rejects a stream."""
+    artifacts: tuple[str, ...] = ()
+    """Further files of the command, whose hashes go into the report."""
+    vendor: str = ""
+    product: str = ""
+    product_version: str = ""
+    c_build: str | None = None
+    """A build of the C decoder, such as `c-armv7`, for which the command's first word stands."""
+
+    @field_validator("c_build")
+    @classmethod
+    def _is_a_build(cls, name: str | None) -> str | None:
+        if name is not None and name not in c_builds.TOOLCHAINS:
+            raise ValueError(f"unknown build; {_suggest(name, list(c_builds.TOOLCHAINS))}")
+        return name
 
     @model_validator(mode="after")
     def _keys_agree(self) -> Self:
         if (self.runtime is None) == (self.command is None):
             raise ValueError("give exactly one of the keys runtime and command")
         self._refuse(_RUNTIME_KEYS if self.command is not None else (), "with command")
+        self._refuse(_COMMAND_KEYS if self.command is None else (), "without command")
         self._refuse(_LOCAL_KEYS if self.image else (), "with image")
         self._refuse(() if self.image else _CONTAINER_KEYS, "without image")
         if any(not key or "=" in key or "\0" in key + text for key, text in self.env.items()):
@@ -76,6 +94,12 @@ class Target(Document):
         """Why it cannot run on this machine, as far as can be told without starting it."""
         if container := self.container:
             return containers.unavailable_reason(container)
+        if self.c_build:
+            try:
+                c_builds.find_build(self.c_build)
+            except UnavailableError as error:
+                return str(error)
+            return None
         programs = split_command(self.command)[:1] if self.command else self.emulator[:1]
         for program in (*programs, *filter(None, [self.python])):
             if not shutil.which(program, path=self.env.get("PATH")):
@@ -106,8 +130,16 @@ def decoder_target(command: str) -> Target:
 
 
 def known_targets(targets_file: Path | None = None) -> dict[str, Target]:
-    """Every runtime, the built-in containers, and those of a user's file."""
+    """Every runtime, the builds of the C decoder, the containers, and those of a user's file."""
     known = {name: Target(name=name, runtime=name) for name in jomp_runtimes.runtime_names()}
+    for name, toolchain in c_builds.TOOLCHAINS.items():
+        known[name] = Target(
+            name=name,
+            description=toolchain.description,
+            command=c_builds.COMMAND,
+            reject_status=c_builds.REJECT_STATUS,
+            c_build=name,
+        )
     for name, built_in in containers.BUILT_IN.items():
         known[name] = Target(
             name=name,
@@ -120,7 +152,9 @@ def known_targets(targets_file: Path | None = None) -> dict[str, Target]:
             untested=built_in.untested,
         )
     for target in read_targets(targets_file) if targets_file else ():
-        if target.name in known or target.name == DECODER_TARGET:
+        # Files that are older than the C targets may use their names, and keep their meaning.
+        taken = target.name in known and target.name not in c_builds.TOOLCHAINS
+        if taken or target.name == DECODER_TARGET:
             raise JompError(f"{targets_file}: targets.{target.name}: a built-in target's name")
         known[target.name] = target
     return known

@@ -17,9 +17,11 @@ static bool not_json(const JsonParser *parser, const char *problem) {
 static int peek(const JsonParser *parser) { return parser->at < parser->end ? *parser->at : -1; }
 
 static bool take(JsonParser *parser, const char *word) {
-    size_t size = strlen(word);
-    if ((size_t)(parser->end - parser->at) < size || memcmp(parser->at, word, size)) return false;
-    parser->at += size;
+    uint8_t *at = parser->at;
+    for (; *word; word++, at++) {
+        if (at == parser->end || *at != (unsigned char)*word) return false;
+    }
+    parser->at = at;
     return true;
 }
 
