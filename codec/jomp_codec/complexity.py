@@ -3,7 +3,8 @@
 import math
 from dataclasses import dataclass
 
-from jomp_codec.bundle import Bundle
+from jomp_codec.bundle import TRIAL_SIDE, Bundle
+from jomp_codec.errors import GraphError
 from jomp_codec.manifest import Analyse
 from jomp_codec.onnx_schema import ModelProto, TensorProto
 from jomp_codec.operators.byte_conv import ByteConv
@@ -52,10 +53,20 @@ class Complexity:
     """The constants of the analysis graphs, at 32 bits."""
 
 
+def measured_size(bundle: Bundle) -> tuple[int, int]:
+    """The paper's size, unless the bundle is valid for smaller pictures only."""
+    try:
+        bundle.layout(WIDTH, HEIGHT)
+    except GraphError:
+        return TRIAL_SIDE, TRIAL_SIDE
+    return WIDTH, HEIGHT
+
+
 def measure(bundle: Bundle) -> Complexity:
-    pixels = bundle.manifest.padded(WIDTH) * bundle.manifest.padded(HEIGHT)
+    width, height = measured_size(bundle)
+    pixels = bundle.manifest.padded(width) * bundle.manifest.padded(height)
     frames, costs, biases = {}, {}, {}
-    for kind, layout in bundle.layout(WIDTH, HEIGHT).items():
+    for kind, layout in bundle.layout(width, height).items():
         used = []
         for layer in layout.layers:
             if isinstance(layer.node.operator, Conv | ByteConv):

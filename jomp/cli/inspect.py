@@ -24,7 +24,7 @@ def inspect(
     ],
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
 ) -> None:
-    """Show a model's bit widths and complexity, or a stream's header and frames."""
+    """Show a model's level, bit widths and complexity, or a stream's header and frames."""
     from jomp_streams import model_names
 
     path = Path(subject)
@@ -40,7 +40,8 @@ def inspect(
 
 
 def _model_facts(name: str) -> dict[str, Any]:
-    from jomp_codec.complexity import measure
+    from jomp_codec.complexity import measure, measured_size
+    from jomp_codec.levels import demands, lowest_level
     from jomp_streams import open_model
 
     bundle = open_model(name)
@@ -49,12 +50,19 @@ def _model_facts(name: str) -> dict[str, Any]:
     for component in components:  # counted from the graphs, like the totals
         if own := [layer for layer in cost.layers if layer.component == component["name"]]:
             component["macs_per_pixel"] = sum(layer.macs_per_pixel for layer in own)
+    size = measured_size(bundle)
+    needs = demands(bundle, *size)
+    levels = {quantity: lowest_level(quantity, amount) for quantity, amount in needs.items()}
+    level = max(levels.values())
     return {
         "type": "model",
         "name": manifest.name,
         "id": bundle.id,
         "path": str(bundle.path),
         "alignment": manifest.alignment,
+        "level": level,
+        "level_at": size,
+        "level_reasons": {q: needs[q] for q in needs if levels[q] == level > 1},
         "has_baseline": bundle.has_baseline,
         "components": components,
         # The headline figures are the paper's: those of an inter frame, where there is one.
@@ -68,7 +76,10 @@ def _model_facts(name: str) -> dict[str, Any]:
 def _print_model(facts: dict[str, Any]) -> None:
     baseline = "with" if facts["has_baseline"] else "without"
     print(printable(f"{facts['name']}: bundle {facts['id']}, {baseline} an FP32 baseline"))
-    print(printable(f"{facts['path']}\n"))
+    print(printable(facts["path"]))
+    reasons = "".join(f"; {name}: {amount:,}" for name, amount in facts["level_reasons"].items())
+    width, height = facts["level_at"]
+    print(f"level {facts['level']} at {width}x{height}{reasons}\n")
     print_table(
         ["component", "weight bits", "activation bits", "MAC/pixel"],
         (

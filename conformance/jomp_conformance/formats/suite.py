@@ -17,6 +17,12 @@ from jomp_codec.files import inside, naming, read_json, validate
 from jomp_conformance.formats.documents import Document
 
 SHIPPED_SUITES = ("smoke", "core", "full")
+SHIPPED_FILES = {
+    "smoke@1": "smoke.json",
+    "core@1": "core.json",
+    "full@1": "full.json",
+}
+"""Every released version, oldest first. A name without a version means the newest."""
 DEFAULT_SUITE = "core"
 SUITE_FILE = "suite.json"
 
@@ -58,6 +64,8 @@ class Vector(Document):
     """The keys of the suite's `corners` that decoding this stream reaches."""
     recipe: dict[str, Any] = Field(default_factory=dict)
     """How the stream was made."""
+    level: int | None = Field(default=None, ge=1, le=3)
+    """The lowest level whose decoders must pass it. If absent, it follows from the bundle."""
 
     @model_validator(mode="after")
     def _has_expectations(self) -> Self:
@@ -101,6 +109,7 @@ class Suite(Document):
     drift: DriftSource | None = None
 
     _file: Path = PrivateAttr(Path(SUITE_FILE))
+    _levels: dict[tuple[str, int, int], int] = PrivateAttr(default_factory=dict)
 
     @model_validator(mode="after")
     def _names_agree(self) -> Self:
@@ -131,8 +140,20 @@ class Suite(Document):
         except JompError as error:
             raise JompError(f"{self.file}: {vector.name}: {error}") from None
 
-    def select(self, patterns: Sequence[str]) -> tuple[Vector, ...]:
-        """The vectors that match any glob. A glob that matches none is a mistake."""
+    def level_of(self, vector: Vector) -> int:
+        """The stated level, or else that of the vector's bundle at its size, which is slower."""
+        from jomp_codec.bundle import TRIAL_SIDE, Bundle
+        from jomp_codec.levels import level_of
+
+        if vector.level:
+            return vector.level
+        key = vector.model, vector.width or TRIAL_SIDE, vector.height or TRIAL_SIDE
+        if key not in self._levels:
+            self._levels[key] = level_of(Bundle.open(self.model_path(vector)), *key[1:])
+        return self._levels[key]
+
+    def select(self, patterns: Sequence[str], level: int | None = None) -> tuple[Vector, ...]:
+        """The vectors that match any glob, up to a level. To select none is a mistake."""
         chosen: set[str] = set()
         for pattern in patterns:
             names = [v.name for v in self.vectors if v.name == pattern] or [
@@ -144,7 +165,11 @@ class Suite(Document):
                     "`jomp list vectors` shows their names"
                 )
             chosen.update(names)
-        return tuple(v for v in self.vectors if v.name in chosen or not patterns)
+        matching = [v for v in self.vectors if v.name in chosen or not patterns]
+        within = tuple(v for v in matching if level is None or self.level_of(v) <= level)
+        if not within:
+            raise JompError(f"the chosen vectors of the suite {self.name!r} are past level {level}")
+        return within
 
     def sha256(self) -> str:
         """A hash of what is tested: the streams and the expectations, wherever they lie."""
@@ -161,20 +186,25 @@ class Suite(Document):
         return self.model_dump_json(indent=1, exclude_none=True) + "\n"
 
 
+def shipped_file(name: str) -> Path | None:
+    """The file of a shipped suite such as `core` or `core@1`, if there is one of this name."""
+    newest = {key.partition("@")[0]: file for key, file in SHIPPED_FILES.items()}
+    file = (SHIPPED_FILES | newest).get(name)
+    return Path(jomp_streams.__file__).parent / "suites" / file if file else None
+
+
 def load_suite(name_or_path: str | PathLike[str]) -> Suite:
     """A shipped suite by name, a suite file, or a folder that holds one."""
-    if name_or_path in SHIPPED_SUITES:
-        path = Path(jomp_streams.__file__).parent / "suites" / f"{name_or_path}.json"
-    else:
+    path = shipped_file(name_or_path) if isinstance(name_or_path, str) else None
+    if path is None:
         path = Path(name_or_path)
         with naming(path, "read"):
             is_folder, exists = path.is_dir(), path.exists()
         if is_folder:
             path /= SUITE_FILE
         elif not exists:
-            raise JompError(
-                f"{path}: no such suite; give {', '.join(SHIPPED_SUITES)} or a suite's file"
-            )
+            names = ", ".join(SHIPPED_FILES if "@" in path.name else SHIPPED_SUITES)
+            raise JompError(f"{path}: no such suite; give {names} or a suite's file")
         elif path.suffix.lower() == ".zip":
             raise JompError(f"{path}: unpack the archive, and give its folder as the suite")
     suite = validate(Suite, read_json(path), path)
