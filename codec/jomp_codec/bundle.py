@@ -15,7 +15,7 @@ from jomp_codec.fixed_point import INT32_MAX, INT32_MIN
 from jomp_codec.graph import Graph, prove
 from jomp_codec.graph_reader import read_graph
 from jomp_codec.layout import Layout, lay_out
-from jomp_codec.limits import MAX_BUNDLE_BYTES, MAX_CHANNELS
+from jomp_codec.limits import MAX_BUNDLE_BYTES, MAX_CHANNELS, MAX_TABLES
 from jomp_codec.manifest import INTER_TIERS, QUALITIES, Analyse, Manifest, Name, Strict
 from jomp_codec.onnx_files import load_model, port_names
 from jomp_codec.onnx_schema import ModelProto
@@ -63,7 +63,10 @@ class Bundle:
             self._load_graph(name)
         self.tiers = self._count_tiers()
         self.layout(TRIAL_SIDE, TRIAL_SIDE)
-        self.id = bundle_id(self.manifest, self._graphs, self.tables, self.parameters)
+        self.operator_set = self._find_operator_set()
+        self.id = bundle_id(
+            self.manifest, self._graphs, self.tables, self.parameters, self.operator_set
+        )
 
     @classmethod
     def open(cls, path: files.PathLike) -> "Bundle":
@@ -73,6 +76,10 @@ class Bundle:
                 cause = f"it has no {MANIFEST}" if Path(path).is_dir() else absence
                 raise JompError(f"{path}: not a bundle: {cause}")
             bundle = cls(Path(path))
+        if bundle.operator_set != bundle.manifest.format_version:
+            stated = f"{MANIFEST} states the format_version {bundle.manifest.format_version}"
+            needs = f"the decoder needs operator set {bundle.operator_set}"
+            raise JompError(f"{path}: damaged or edited: {stated}, but {needs}")
         if bundle.id != bundle.manifest.id:
             stated = f"{MANIFEST} states the id {bundle.manifest.id}"
             raise JompError(f"{path}: damaged or edited: {stated}, but it hashes to {bundle.id}")
@@ -139,6 +146,12 @@ class Bundle:
         except GraphError as error:
             raise GraphError(f"{path}: {error}") from None
 
+    def _find_operator_set(self) -> int:
+        reads = (step for program in self.manifest.programs.values() for step in program.reads)
+        if len(self.tables) > MAX_TABLES or any(step.first for step in reads):
+            return 2
+        return max((graph.operator_set for graph in self._graphs.values()), default=1)
+
     def _count_tiers(self) -> int:
         """How many inter tiers the parameter tables have rows for."""
         manifest, source = self.manifest, self.path / MANIFEST
@@ -147,7 +160,8 @@ class Bundle:
                 raise JompError(f"{source}: {PARAMETERS} has no table {min(missing)!r}")
         if manifest.inter is None:
             return 0
-        rows = (len(self.parameters[table]) for table in manifest.inter.parameters.values())
+        rows = [len(self.parameters[table]) for table in manifest.inter.parameters.values()]
+        rows += [len(s.first) for s in manifest.inter.reads if s.first and len(s.first) > 1]
         tiers = min(rows, default=QUALITIES * INTER_TIERS) // QUALITIES
         if max(manifest.tier_cycle) >= tiers:
             raise JompError(f"{source}: tier_cycle names a tier that has no parameter rows")

@@ -23,11 +23,12 @@ def bundle_id(
     graphs: Mapping[str, Graph],
     tables: Tables,
     parameters: Mapping[str, np.ndarray],
+    operator_set: int,
 ) -> str:
     graph_hashes = {name: _hash(_graph(graph)) for name, graph in graphs.items()}
     programs = [_program(entry, graph_hashes, parameters) for entry in manifest.programs.values()]
     frequencies = [[table.run_bits, table.counts, table.values] for table in tables.tables]
-    meaning = [manifest.format_version, manifest.alignment, programs, frequencies]
+    meaning = [operator_set, manifest.alignment, programs, frequencies]
     return _hash(meaning)[: 2 * ID_BYTES]
 
 
@@ -67,7 +68,7 @@ def _program(
     steps = [
         ["run", graphs[step.graph], step.inputs, step.outputs]
         if isinstance(step, Run)
-        else ["read", step.index, step.tables, step.stride, step.output]
+        else ["read", step.index, step.tables, step.stride, step.output, *(step.first or ())]
         for step in program.decoder_steps
     ]
     tables = {name: _array(parameters[table]) for name, table in program.parameters.items()}

@@ -45,10 +45,11 @@ def write_bundle(
         _write_parameters(root / parts.PARAMETERS, parameters)
         _write_manifest(root / parts.MANIFEST, manifest)
         try:
-            identity = _read_back(root).id
+            found = _read_back(root)
         except JompError as error:
             raise type(error)(str(error).replace(str(root), str(path))) from None
-        _write_manifest(root / parts.MANIFEST, manifest.model_copy(update={"id": identity}))
+        facts = {"id": found.id, "format_version": found.operator_set}
+        _write_manifest(root / parts.MANIFEST, manifest.model_copy(update=facts))
     return Bundle.open(path)
 
 

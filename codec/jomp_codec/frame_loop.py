@@ -60,6 +60,8 @@ class FrameLoop:
         self.layouts: dict[str, Layout] = {}
         self.buffer: Tensors = {}
         self.width = self.height = self.frame_number = 0
+        self.row = 0
+        """`64 * tier + quality` of the current frame."""
 
     def start(self, width: int, height: int) -> None:
         """Begin a stream."""
@@ -81,6 +83,7 @@ class FrameLoop:
         name = "intra" if kind == INTRA else "inter"
         program, shapes = self.bundle.manifest.programs[name], self.layouts[name].tensors
         tensors = {**(given or {}), **self.take_buffer(kind)}
+        self.row = QUALITIES * max(kind - 1, 0) + quality
         for tensor, table in program.parameters.items():
             tensors[tensor] = self.parameter(table, max(kind - 1, 0), quality)
         steps = program.steps if self.analysing else program.decoder_steps
@@ -127,10 +130,16 @@ class FrameLoop:
             self.observer(StepEvent(self.frame_number, step, inputs, outputs))
 
     def table_index(self, step: Read, tensors: Tensors, shape: Shape) -> np.ndarray:
+        """As uint8, or as uint16 where it may name a table past 255."""
         if step.index:
-            return tensors[step.index]
-        by_channel = np.array(step.tables, np.uint8).repeat(shape.height * shape.width)
-        return by_channel.reshape(1, *shape[1:])
+            index = tensors[step.index]
+        else:
+            numbers = np.array(step.tables)
+            by_channel = numbers.astype(np.min_scalar_type(numbers.max()))
+            index = by_channel.repeat(shape.height * shape.width).reshape(1, *shape[1:])
+        if first := step.first_table(self.row):
+            return np.add(np.minimum(index, np.uint16(2**16 - 1 - first)), first, dtype=np.uint16)
+        return index
 
     def run_graph(self, name: str, inputs: tuple[np.ndarray, ...]) -> tuple[np.ndarray, ...]:
         graph = self.bundle.graph(name)

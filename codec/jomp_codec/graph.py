@@ -41,6 +41,11 @@ class Graph:
     nodes: tuple[Node, ...]
     constants: Mapping[str, np.ndarray] = field(default_factory=dict)
 
+    @property
+    def operator_set(self) -> int:
+        """The first set that has all of its operators."""
+        return max((node.operator.operator_set for node in self.nodes), default=1)
+
 
 def prove(graph: Graph) -> dict[str, Range]:
     """Bound every tensor for any input, or refuse the graph and name the node."""

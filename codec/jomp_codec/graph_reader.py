@@ -17,7 +17,7 @@ from jomp_codec.onnx_schema import (
     TensorProto,
     ValueInfoProto,
 )
-from jomp_codec.operators import DOMAIN, Operator, operator_types
+from jomp_codec.operators import DOMAIN, NEWEST_SET, Operator, operator_types
 from jomp_codec.ranges import require, require_within
 
 PORT_TYPES: dict[int, str] = {
@@ -72,7 +72,7 @@ def _read_constant(tensor: TensorProto) -> np.ndarray:
 
 
 def _read_node(node: NodeProto) -> Node:
-    kind = operator_types().get(re.sub(r"_\d+$", "", str(node.op_type)))
+    kind = operator_types(NEWEST_SET).get(re.sub(r"_\d+$", "", str(node.op_type)))
     try:
         if node.domain != DOMAIN or kind is None:
             raise GraphError(f"{node.op_type!r} of domain {node.domain!r} is not a jomp operator")

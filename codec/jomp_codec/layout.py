@@ -124,8 +124,9 @@ class _DryRun:
 
     def read(self, step: Read, held: int) -> Shape:
         subject = f"the read of {step.output!r}"
+        last = max(step.first or [0]) + max(step.tables or [0])
+        require(last < len(self.bundle.tables), f"{subject} names a missing table")
         if step.tables and step.stride:
-            require(max(step.tables) < len(self.bundle.tables), f"{subject} names a missing table")
             divides = self.bundle.manifest.alignment % step.stride == 0
             require(divides, f"the stride of {subject} does not divide the alignment")
             height, width = (length // step.stride for length in self.picture.size)

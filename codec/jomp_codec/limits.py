@@ -11,7 +11,8 @@ MAX_TEXT_NESTING = 64
 
 MAX_ALIGNMENT = 1024
 MAX_STEPS = 1024
-MAX_TABLES = 256
+MAX_TABLES = 256  # in operator set 1, and for the index of one read
+MAX_WIDE_TABLES = 2**16  # in operator set 2
 MAX_TABLE_TOKENS = 4097
 MAX_CHANNELS = 2**16
 

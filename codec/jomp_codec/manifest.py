@@ -4,13 +4,13 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
-from jomp_codec.limits import MAX_ALIGNMENT, MAX_CHANNELS, MAX_STEPS, MAX_TABLES
+from jomp_codec.limits import MAX_ALIGNMENT, MAX_CHANNELS, MAX_STEPS, MAX_WIDE_TABLES
 
 QUALITIES = 64
 INTER_TIERS = 3
 
 Name = Annotated[str, Field(pattern=r"^[A-Za-z_][A-Za-z0-9_]{0,63}$")]
-TableNumber = Annotated[int, Field(ge=0, lt=MAX_TABLES)]
+TableNumber = Annotated[int, Field(ge=0, lt=MAX_WIDE_TABLES)]
 Tier = Annotated[int, Field(ge=0, lt=INTER_TIERS)]
 Amount = Annotated[float, Field(ge=0, allow_inf_nan=False)]
 
@@ -21,6 +21,13 @@ FRAME, PREVIOUS_FRAME, PREVIOUS_PICTURE = "frame", "previous_frame", "previous_p
 
 class Strict(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, defer_build=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _null_is_absent(cls, data: Any) -> Any:
+        if not isinstance(data, dict):
+            return data
+        return {key: value for key, value in data.items() if value is not None}
 
 
 class Run(Strict):
@@ -48,6 +55,9 @@ class Read(Strict):
     one table for each channel, at 1/`stride` of the padded picture. The encoder rounds the float
     tensor `source`, then moves a symbol towards zero if that adds less squared error than
     `rate_weight` times the bits that it saves. A bundle without sources can only decode.
+
+    `first` is added to every table number. It holds one number, or one for each row
+    `64 * tier + quality`, and needs operator set 2.
     """
 
     step: Literal["read"] = "read"
@@ -59,12 +69,19 @@ class Read(Strict):
     stride: int | None = Field(default=None, ge=1, le=MAX_ALIGNMENT)
     source: Name | None = None
     rate_weight: Amount = 0.0
+    first: tuple[TableNumber, ...] | None = None
 
     @model_validator(mode="after")
     def _one_way(self) -> "Read":
         if not (self.index is None) == (self.tables is not None) == (self.stride is not None):
             raise ValueError("a read needs either `index`, or both `tables` and `stride`")
+        lengths = (1, *range(QUALITIES, QUALITIES * INTER_TIERS + 1, QUALITIES))
+        if self.first is not None and len(self.first) not in lengths:
+            raise ValueError(f"`first` needs 1 number, or {QUALITIES} for each of 1 to 3 tiers")
         return self
+
+    def first_table(self, row: int) -> int:
+        return self.first[row if len(self.first) > 1 else 0] if self.first else 0
 
     @property
     def inputs(self) -> tuple[str, ...]:
@@ -90,6 +107,10 @@ class FrameProgram(Strict):
     keep: dict[Name, Name] = {}
 
     @property
+    def reads(self) -> list[Read]:
+        return [step for step in self.steps if isinstance(step, Read)]
+
+    @property
     def decoder_steps(self) -> list[Run | Read]:
         return [step for step in self.steps if not isinstance(step, Analyse)]
 
@@ -104,7 +125,8 @@ class Component(Strict):
 
 
 class Manifest(Strict):
-    format_version: Literal[1] = 1
+    format_version: Literal[1, 2] = 1
+    """The operator set that the decoder needs. `write_bundle` fills it in."""
     name: str
     id: str | None = Field(default=None, pattern=r"^[0-9a-f]{32}$")
     """The hash of the decoder's meaning, by which streams name it. `write_bundle` fills it in."""

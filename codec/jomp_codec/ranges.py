@@ -6,6 +6,7 @@ import numpy as np
 
 from jomp_codec.errors import GraphError
 from jomp_codec.fixed_point import INT32_MAX, INT32_MIN
+from jomp_codec.limits import MAX_SIDE
 
 
 @dataclass(frozen=True)
@@ -60,6 +61,11 @@ def require_constant(tensor: Range, role: str, ndim: int, *dtypes: str) -> np.nd
 
 def require_within(name: str, value: int, low: int, high: int) -> None:
     require(low <= value <= high, f"{name} is {value}, outside {low} to {high}")
+
+
+def require_short(*sides: int) -> None:
+    """For operators that divide by a height or width, which lowerings do in few bits."""
+    require_within("a height or width", max(sides), 1, 2 * MAX_SIDE)
 
 
 def require_int64(magnitude: int, what: str) -> None:

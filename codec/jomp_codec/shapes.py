@@ -8,13 +8,16 @@ from jomp_codec.errors import GraphError
 from jomp_codec.graph import Graph, Node
 from jomp_codec.liveness import last_uses
 from jomp_codec.operators import Operator
+from jomp_codec.operators.fit import Fit
 from jomp_codec.operators.layout import CIRCULAR, REFLECT, Concat, Crop, Pad, Trim
+from jomp_codec.operators.matmul import MatMul
+from jomp_codec.operators.reduce import Reduce
 from jomp_codec.operators.resize import Resize
 from jomp_codec.operators.sampling import GridSample
 from jomp_codec.operators.shuffle import PixelShuffle, PixelUnshuffle
 from jomp_codec.operators.warp import Warp
 from jomp_codec.operators.window import Window
-from jomp_codec.ranges import Range, require
+from jomp_codec.ranges import Range, require, require_short
 
 Size: TypeAlias = tuple[int, int]
 
@@ -87,6 +90,18 @@ def _trim(operator: Trim, size: Size, like: Size) -> Size:
 
 
 @output_size.register
+def _fit(operator: Fit, size: Size, like: Size) -> Size:
+    require_short(*size, *like)
+    return like
+
+
+@output_size.register
+def _reduce(operator: Reduce, size: Size) -> Size:
+    require_short(size[operator.axis])
+    return (size[0], 1) if operator.axis else (1, size[1])
+
+
+@output_size.register
 def _sample(operator: GridSample, size: Size, grid: Size) -> Size:
     return grid
 
@@ -130,6 +145,8 @@ def layers(
         if isinstance(node.operator, Window):
             macs = graph.constants[node.inputs[1]].size * output.height * output.width
             scratch = Shape("", first.channels, *_padded(first.size, node.operator.pads)).elements
+        elif isinstance(node.operator, MatMul):
+            macs = output.elements * node.operator.terms
         yield Layer(graph, node, first, output, macs, live + scratch)
         live -= sum(shapes[name].elements for name in spent)
 

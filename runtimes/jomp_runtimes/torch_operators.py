@@ -209,6 +209,8 @@ OPERATORS: dict[str, Callable[..., Any]] = {
     "QLinearConv": q_linear_conv,
     "Range": lambda start, end, step: torch.arange(start, end, step, dtype=start.dtype),
     "Reciprocal": torch.reciprocal,
+    "ReduceMax": lambda x, axes, keepdims=1: x.amax(axes.tolist(), bool(keepdims)),
+    "ReduceMean": lambda x, axes, keepdims=1: x.mean(axes.tolist(), bool(keepdims)),
     "ReduceSum": reduce_sum,
     "Relu": torch.relu,
     "Reshape": reshape,

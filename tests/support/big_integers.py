@@ -6,7 +6,7 @@ function of (c, y, x). It calls nothing of the definitions.
 
 from fractions import Fraction
 from itertools import product
-from math import floor
+from math import ceil, floor
 
 import numpy as np
 
@@ -201,6 +201,50 @@ def scaled(op, value):
     return nearest(Fraction(value * op.multiplier, 2**op.shift))
 
 
+def matmul(op, a, b):
+    rows, columns = (x.shape[1] // op.group // op.terms for x in (a, b))
+
+    def operand(tensor, c, y, x):
+        return clamp(tensor[0, c, y % tensor.shape[2], x % tensor.shape[3]], -(2**23), 2**23 - 1)
+
+    def element(c, y, x):
+        g, m, n = c // (rows * columns), c // columns % rows, c % columns
+        total = sum(
+            operand(a, (g * rows + m) * op.terms + k, y, x)
+            * operand(b, (g * op.terms + k) * columns + n, y, x)
+            for k in range(op.terms)
+        )
+        return clamp(nearest(Fraction(total, 2**op.shift)))
+
+    return (op.group * rows * columns, *map(max, a.shape[2:], b.shape[2:])), element
+
+
+def reduce(op, picture):
+    def element(c, y, x):
+        line = list(picture[0, c, y, :] if op.axis else picture[0, c, :, x])
+        return max(line) if op.maximum else nearest(Fraction(sum(line), len(line)))
+
+    channels, height, width = picture.shape[1:]
+    return (channels, height, 1) if op.axis else (channels, 1, width), element
+
+
+def fit(op, picture, like):
+    def source(i, axis):
+        size, wanted = picture.shape[2 + axis], like.shape[2 + axis]
+        if op.mode == 3:
+            return floor(Fraction(i, wanted) * size)
+        middle = Fraction(wanted - size, 2)
+        i -= (0, floor(middle), ceil(middle), wanted - size)[op.anchors[axis]]
+        mirrored = abs(i) if abs(i) < size else max(2 * size - 2 - abs(i), 0)
+        return i if 0 <= i < size else (None, clamp(i, 0, size - 1), mirrored)[op.mode]
+
+    def element(c, y, x):
+        at = source(y, 0), source(x, 1)
+        return op.value if None in at else picture[0, c][at]
+
+    return (picture.shape[1], *like.shape[2:]), element
+
+
 RULES = {
     "Abs": pointwise(lambda op, a: clamp(abs(a))),
     "Add": pointwise(lambda op, a, b: clamp(a + b)),
@@ -209,16 +253,19 @@ RULES = {
     "Concat": lambda op, *parts: stack([plane for part in parts for plane in part[0]]),
     "Conv": conv,
     "Crop": crop,
+    "Fit": fit,
     "Grid": grid,
     "GridSample": grid_sample,
     "LeakyRelu": pointwise(lambda op, a: a if a >= 0 else nearest(Fraction(a, op.gamma))),
     "Load": pointwise(lambda op, a: clamp(scaled(op, a - op.zero))),
     "Lookup": lookup,
+    "MatMul": matmul,
     "Maximum": pointwise(lambda op, a, b: max(a, b)),
     "Multiply": pointwise(lambda op, a, b: clamp(nearest(Fraction(a * b, 2**op.shift)))),
     "Pad": pad,
     "PixelShuffle": shuffle,
     "PixelUnshuffle": unshuffle,
+    "Reduce": reduce,
     "Rescale": pointwise(lambda op, a: clamp(scaled(op, a))),
     "Resize": resize,
     "Select": lambda op, x: stack([x[0, c] for c in op.channels]),

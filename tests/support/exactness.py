@@ -12,9 +12,9 @@ MOVES = {
     *("Concat", "Constant", "Expand", "Gather", "Identity", "Pad", "Range", "Reshape", "Shape"),
     *("Slice", "Transpose", "Unsqueeze"),
 }
-SHARED = {*ARITHMETIC, *ORDERING, *MOVES, "BitwiseAnd", "Cast", "Div"}
+SHARED = {*ARITHMETIC, *ORDERING, *MOVES, "BitwiseAnd", "Cast", "Div", "ReduceMax", "ReduceSum"}
 ALLOWED = {
-    "int64": {*SHARED, "CastLike", "Less", "Greater", "ConvInteger", "QLinearConv"},
+    "int64": {*SHARED, "MatMul", "CastLike", "Less", "Greater", "ConvInteger", "QLinearConv"},
     "int32": {*SHARED, "BitwiseOr", "MatMul"},
 }
 
@@ -69,7 +69,7 @@ def broken_float_rule(op_type, operands, result):
     """What a runtime needs that computes in float32, and has int64 for shapes alone."""
     if result.dtype == np.int64 and result.ndim > 1:
         return "gives int64"
-    exact = [*operands, result] if op_type in {*ARITHMETIC, "Div"} else []
+    exact = [*operands, result] if op_type in {*ARITHMETIC, "Div", "ReduceMax", "ReduceSum"} else []
     if op_type in ORDERING:  # rounding keeps the order, so an operand that loses may be rounded
         exact = [result]
         if any(np.any(x.astype("f").astype("d") >= 2**31) for x in operands):

@@ -17,6 +17,8 @@ from jomp_codec.operators.window import Window
 from jomp_codec.ranges import Range
 
 OPERATORS = operator_types()
+ALL_OPERATORS = operator_types(2)
+SET_2 = [name for name in ALL_OPERATORS if name not in OPERATORS]
 MAX_ELEMENTS = 20_000
 
 
@@ -172,7 +174,7 @@ class Draft:
             kept = len(self.nodes)
             try:
                 attributes, inputs = RECIPES[name](self)
-                return self.add(OPERATORS[name](**attributes), *inputs)
+                return self.add(ALL_OPERATORS[name](**attributes), *inputs)
             except GraphError:
                 del self.nodes[kept:]
         raise AssertionError(f"the proof refuses every {name} that was drawn")
@@ -345,6 +347,25 @@ def pad(d):
     return {"pads": d.several(4, 0, 4), "mode": d.between(0, 3), "value": value}, (d.tensor(),)
 
 
+def matmul(d):
+    group, rows, columns = d.between(1, 3), d.between(1, 3), d.pick(1, 2, 3, 67)
+    terms, size = d.pick(1, 2, 3, 16, 65, 1024), d.several(2, 1, min(d.max_side, 9))
+    if terms * columns > 200:
+        group, columns, size = 1, min(columns, 2), d.several(2, 1, 2)
+    sizes = [size, d.pick(size, size, (1, 1), (1, size[1]), (size[0], 1))][:: d.pick(1, -1)]
+    a, b = (
+        d.tensor("int32", group * terms * n, s) for n, s in zip((rows, columns), sizes, strict=True)
+    )
+    reach = min(d.ranges[a].magnitude, 2**23) * min(d.ranges[b].magnitude, 2**23)
+    return {"group": group, "terms": terms, "shift": d.shift_to(28, reach)}, (a, b)
+
+
+def fit(d):
+    value = d.pick(0, d.edgy(INT32_MIN, INT32_MAX))
+    attributes = {"mode": d.between(0, 3), "anchors": d.several(2, 0, 3), "value": value}
+    return attributes, (d.tensor(), d.tensor())
+
+
 RECIPES = {
     "Abs": lambda d: ({}, (d.tensor(),)),
     "Add": pair,
@@ -353,16 +374,19 @@ RECIPES = {
     "Concat": concat,
     "Conv": conv,
     "Crop": crop,
+    "Fit": fit,
     "Grid": grid,
     "GridSample": grid_sample,
     "LeakyRelu": lambda d: ({"gamma": d.pick(10, 100, d.edgy(2, 256))}, (d.tensor(),)),
     "Load": lambda d: with_zero(d, d.pick("uint8", "int16"), d.pick(22, 31)),
     "Lookup": lookup,
+    "MatMul": matmul,
     "Maximum": pair,
     "Multiply": multiply,
     "Pad": pad,
     "PixelShuffle": shuffle,
     "PixelUnshuffle": unshuffle,
+    "Reduce": lambda d: ({"axis": d.between(0, 1), "maximum": d.between(0, 1)}, (d.tensor(),)),
     "Rescale": lambda d: scaling(d, "int32", d.pick(22, 31)),
     "Resize": resize,
     "Select": select,

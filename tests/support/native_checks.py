@@ -16,7 +16,7 @@ from jomp_codec.ranges import Range
 from jomp_runtimes.native import NativeRuntime
 from jomp_runtimes.native.entropy import NativeEntropy
 from jomp_runtimes.native.library import supported_instruction_sets
-from support.graphs import OPERATORS, Draft, graph_case, operator_case
+from support.graphs import ALL_OPERATORS, OPERATORS, SET_2, Draft, graph_case, operator_case
 
 Conv = OPERATORS["Conv"]
 
@@ -27,13 +27,14 @@ def draft(name, seed):
 
 def operator_cases(seed):
     channels, side = ((5, 9), (24, 14), (70, 8), (3, 50))[seed % 4]
-    for name in OPERATORS:
+    for name in ALL_OPERATORS:
         yield operator_case(name, seed, count=3, max_channels=channels, max_side=side)
 
 
 def chain_cases(seed):
     """Fusion, shared rows, barriers before a warp, and outputs that other nodes read."""
     yield graph_case(seed, count=30, max_channels=12, max_side=12)
+    yield graph_case(seed, count=16, names=[*SET_2, "Conv", "Add", "Concat"], max_side=12)
     names = ["Conv", "Conv", "Add", "LeakyRelu", "Multiply", "Concat", "Select", "Store", "Load"]
     yield graph_case(seed, count=20, names=names, max_channels=40, max_side=20)
     d = draft("exposed", seed)
@@ -193,6 +194,8 @@ def entropy_frame(rng, tables, side=12):
     for _ in range(rng.integers(1, 4)):
         shape = (1, rng.integers(1, 70), *rng.integers(max(side // 2, 1), side + 1, 2))
         index = rng.integers(0, rng.choice([1, len(tables) + 2, 256]), shape, np.uint8)
+        if rng.random() < 0.3:
+            index = index * np.uint16(rng.choice([1, 200])) + np.uint16(rng.integers(9))
         reach = rng.choice([2, 50, 2**15])
         symbols = rng.integers(-reach, reach, shape, np.int16)
         symbols[rng.random(shape) < rng.choice([0, 0.9, 0.999, 1])] = 0

@@ -18,7 +18,7 @@ class SymbolReader(Protocol):
     """The first sign that the reader has lost its place."""
 
     def read(self, index: np.ndarray) -> np.ndarray:
-        """int16 symbols, one for each uint8 table index. Indexes are clipped to the last table.
+        """int16 symbols, one for each uint8 or uint16 table index, clipped to the last table.
 
         Elements are in C, H, W order, whatever the array's strides.
         """

@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import AfterValidator, Field
 
 from jomp_codec.errors import JompError
-from jomp_codec.limits import MAX_TABLE_TOKENS, MAX_TABLES
+from jomp_codec.limits import MAX_TABLE_TOKENS, MAX_WIDE_TABLES
 from jomp_codec.manifest import Strict
 
 PRECISION = 16
@@ -47,7 +47,7 @@ class TableFile(Strict):
     """`tables.json`."""
 
     format_version: Literal[1] = 1
-    tables: Annotated[tuple[Table, ...], Field(min_length=1, max_length=MAX_TABLES)]
+    tables: Annotated[tuple[Table, ...], Field(min_length=1, max_length=MAX_WIDE_TABLES)]
 
 
 class Tables:
@@ -76,7 +76,7 @@ class Tables:
         return self.cumulative.tolist(), self.frequency.tolist()
 
     def clip(self, index: np.ndarray) -> np.ndarray:
-        return cast(np.ndarray, np.minimum(index, len(self) - 1))
+        return cast(np.ndarray, np.minimum(index, min(len(self) - 1, np.iinfo(index.dtype).max)))
 
     def extra_bits(self, index: np.ndarray, symbols: np.ndarray) -> np.ndarray:
         """How many more bits each symbol takes than a zero, if it is alone in its run."""

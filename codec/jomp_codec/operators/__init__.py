@@ -9,15 +9,20 @@ import pkgutil
 from collections.abc import Callable
 from functools import cache
 from importlib import import_module
+from typing import ClassVar
 
 import numpy as np
 
 from jomp_codec.ranges import Range
 
 DOMAIN = "jomp"
+NEWEST_SET = 2
 
 
 class Operator:
+    operator_set: ClassVar[int] = 1
+    """The first operator set that has it. Each set holds all of those before it."""
+
     compute: Callable[..., np.ndarray]
     """The definition: input arrays to the output array."""
 
@@ -43,11 +48,11 @@ def _accepts(kind: type[Operator], input_count: int) -> bool:
 
 
 @cache
-def operator_types() -> dict[str, type[Operator]]:
+def operator_types(operator_set: int = 1) -> dict[str, type[Operator]]:
     found = {}
     for entry in pkgutil.iter_modules(__path__):
         module = import_module(f"{__name__}.{entry.name}")
         for name, member in inspect.getmembers(module, inspect.isclass):
             if issubclass(member, Operator) and hasattr(member, "compute"):
                 found[name] = member
-    return dict(sorted(found.items()))
+    return {name: kind for name, kind in sorted(found.items()) if kind.operator_set <= operator_set}

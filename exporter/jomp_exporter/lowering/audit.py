@@ -19,7 +19,7 @@ EXACT_OPERATORS = {
     *("Abs", "Add", "BitwiseAnd", "BitwiseOr", "Cast", "CastLike", "Clip", "Concat", "Constant"),
     *("ConvInteger", "Div", "Expand", "Gather", "Greater", "Identity", "Less", "MatMul", "Max"),
     *("Min", "Mul", "Pad", "QLinearConv", "Range", "Reshape", "Shape", "Slice", "Sub"),
-    *("Transpose", "Unsqueeze"),
+    *("ReduceMax", "ReduceSum", "Transpose", "Unsqueeze"),
 }
 
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from jomp_codec.entropy import rans
 from jomp_codec.entropy.tables import TOTAL, Tables
+from jomp_codec.limits import MAX_TABLES
 from jomp_runtimes.native.library import fields, library
 from jomp_runtimes.native.memory import Memory
 from jomp_runtimes.native.threads import run_together, thread_count
@@ -36,7 +37,7 @@ class _Source(Structure):
 
 
 class _Span(Structure):
-    _fields_ = fields("index symbols", "pixels pixel_stride channels channel_stride tables")
+    _fields_ = fields("index symbols", "pixels pixel_stride channels channel_stride tables wide")
 
 
 def call(name: str, *args: Any) -> int:
@@ -66,8 +67,13 @@ class Cells:
     """
 
     def __init__(self, tables: Tables, index: np.ndarray, threads: int, memory: Memory) -> None:
-        if index.dtype != np.uint8 or index.size >= 2**31:
-            raise ValueError("table indexes must be uint8, and fewer than 2^31")
+        if index.dtype not in (np.uint8, np.uint16) or index.size >= 2**31:
+            raise ValueError("table indexes must be uint8 or uint16, and fewer than 2^31")
+        first_table, used = 0, min(len(tables), MAX_TABLES)
+        if wide := index.dtype == np.uint16:  # cells only for the tables that it reaches
+            first_table = int(index.min(initial=len(tables) - 1))
+            used = min(int(index.max(initial=first_table)) + 1, len(tables)) - first_table
+            index = index - np.uint16(first_table)
         channels = index.shape[0] * index.shape[1] if index.ndim == 4 and index.size else 1
         planes = index.reshape(channels, -1)
         pixels = planes.shape[1]
@@ -80,12 +86,13 @@ class Cells:
         self.spans = []
         for first, end in pairwise(pixels * i // count for i in range(count + 1)):
             views = planes[:, first:end], self.symbols[:, first:end]
-            shape = end - first, strides[0], channels, strides[1], len(tables)
+            shape = end - first, strides[0], channels, strides[1], used, wide
             self.spans.append(_Span(*(view.ctypes.data for view in views), *shape))
             self.spans[-1].views = views
-        sizes = np.zeros((count, channels, len(tables)), np.int32)
+        sizes = np.zeros((count, channels, used), np.int32)
         self.each_span("jomp_count_cells", sizes)
-        self.group_sizes = sizes.sum((0, 1), np.int64)
+        self.group_sizes = np.zeros(len(tables), np.int64)
+        self.group_sizes[first_table : first_table + used] = sizes.sum((0, 1), np.int64)
         self.run_count = int((-(-self.group_sizes >> tables.run_bits)).sum())
         ends = sizes.T.cumsum(dtype=np.int64).reshape(sizes.T.shape).T
         self.starts = np.ascontiguousarray(ends - sizes)

@@ -6,7 +6,8 @@ import pytest
 from jomp_codec.fixed_point import INT32_MAX, INT32_MIN, ONE
 from jomp_codec.graph import trace
 from support.big_integers import RULES, exact
-from support.graphs import OPERATORS, RECIPES, operator_case
+from support.graphs import ALL_OPERATORS as OPERATORS
+from support.graphs import RECIPES, operator_case
 
 MAX_CHECKED = 1500  # elements of one output: fractions are slow
 
@@ -58,6 +59,19 @@ WORKED = [
         [row(-9, -2, -1, 0, 1, 9), np.array([10, 20, 30], "int32")],
         [10, 10, 20, 20, 30, 30],
     ),
+    ("Reduce", {"axis": 1}, [row(-1, -2)], [-1]),
+    ("Reduce", {"axis": 1}, [row(-1, -2, -2)], [-2]),
+    ("Reduce", {"axis": 1}, [row(INT32_MAX, INT32_MAX - 1)], [INT32_MAX]),
+    (
+        "MatMul",
+        {"terms": 1, "shift": 1},
+        [row(-3, 2**24, INT32_MIN), row(1)],
+        [-1, 2**22, -(2**22)],
+    ),
+    ("Fit", {"anchors": (0, 1), "value": 9}, [row(1, 2), row(*[0] * 5)], [9, 1, 2, 9, 9]),
+    ("Fit", {"anchors": (0, 1)}, [row(1, 2, 3, 4, 5), row(0, 0)], [3, 4]),
+    ("Fit", {"mode": 2}, [row(1, 2, 3), row(*[0] * 7)], [1, 2, 3, 2, 1, 1, 1]),
+    ("Fit", {"mode": 3}, [row(1, 2, 3), row(*[0] * 5)], [1, 1, 2, 2, 3]),
     ("Resize", {"factors": (1, 2)}, [row(-2, 0)], [-2, -1, 0, 0]),
     (
         "Warp",

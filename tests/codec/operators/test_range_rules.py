@@ -6,7 +6,7 @@ import pytest
 from jomp_codec.errors import GraphError
 from jomp_codec.fixed_point import INT32_MAX
 from jomp_codec.graph import Graph, Node, Port, prove, trace
-from support.graphs import OPERATORS, extreme_inputs, graph_case, operator_case
+from support.graphs import ALL_OPERATORS, OPERATORS, extreme_inputs, graph_case, operator_case
 
 REACHED = {"Abs", "Add", "Clip", "LeakyRelu", "Load", "Maximum", "Multiply", "Rescale", "Store"}
 
@@ -16,7 +16,7 @@ def assert_within(output, bounds, operator):
     assert bounds.low <= output.min() and output.max() <= bounds.high, operator
 
 
-@pytest.mark.parametrize("name", OPERATORS)
+@pytest.mark.parametrize("name", ALL_OPERATORS)
 def test_the_worst_inputs_stay_within_the_proved_range(name):
     case = operator_case(name, 1, count=40)
     ranges = prove(case.graph)

@@ -8,13 +8,16 @@
 
 /* Some pixels of every channel. Strides count elements, and serve indexes and symbols alike. */
 typedef struct {
-    const uint8_t *index;
+    const void *index;
     int16_t *symbols;
     ptrdiff_t pixels, pixel_stride, channels, channel_stride, tables;
+    ptrdiff_t wide; /* whether indexes are uint16_t, not uint8_t */
 } Span;
 
 INLINE ptrdiff_t cell_of(const Span *span, ptrdiff_t channel, ptrdiff_t element) {
-    return channel * span->tables + smaller(span->index[element], span->tables - 1);
+    const ptrdiff_t table = span->wide ? ((const uint16_t *)span->index)[element]
+                                       : ((const uint8_t *)span->index)[element];
+    return channel * span->tables + smaller(table, span->tables - 1);
 }
 
 EXPORT void jomp_count_cells(const Span *given, int32_t *restrict sizes) {

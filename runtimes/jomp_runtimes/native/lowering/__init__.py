@@ -10,7 +10,7 @@ from jomp_codec.errors import GraphError
 from jomp_codec.fixed_point import INT32_MAX
 from jomp_codec.graph import Graph
 from jomp_codec.ranges import Range
-from jomp_runtimes.native.lowering import conv, layout, pointwise, resample  # noqa: F401
+from jomp_runtimes.native.lowering import conv, layout, pointwise, resample, sums  # noqa: F401
 from jomp_runtimes.native.lowering.rules import lower
 from jomp_runtimes.native.steps import Builder, Tensor
 

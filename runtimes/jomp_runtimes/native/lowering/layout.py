@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from jomp_codec.operators.fit import Fit
 from jomp_codec.operators.layout import CIRCULAR, CONSTANT, REFLECT, Concat, Crop, Pad, Select, Trim
 from jomp_codec.operators.shuffle import PixelShuffle, PixelUnshuffle
 from jomp_codec.ranges import require
@@ -41,6 +42,12 @@ def _crop(operator: Crop, builder: Builder, x: Tensor) -> Tensor:
 @lower.register
 def _trim(operator: Trim, builder: Builder, x: Tensor, like: Tensor) -> Tensor:
     return _crop(Crop(ends=like.size), builder, x)
+
+
+@lower.register
+def _fit(operator: Fit, builder: Builder, x: Tensor, like: Tensor) -> Tensor:
+    rows, columns = map(operator.sources, (0, 1), x.size, like.size)
+    return pick(builder, x, rows, columns, operator.value)
 
 
 def padded_positions(size: int, before: int, after: int, mode: int) -> np.ndarray:

@@ -6,6 +6,7 @@
 
 #include "conv.h"
 #include "resize.h"
+#include "sums.h"
 #include "warp.h"
 
 static const NamedKernel KERNELS[] = {
@@ -28,10 +29,13 @@ static const NamedKernel KERNELS[] = {
     {"leaky_relu", leaky_relu_kernel},
     {"lookup", lookup_kernel},
     {"magnify", magnify_kernel},
+    {"matmul", matmul_kernel},
     {"maximum", maximum_kernel},
     {"multiply", multiply_kernel},
     {"multiply_in_range", multiply_in_range_kernel},
     {"quantize", quantize_kernel},
+    {"reduce_maximum", reduce_maximum_kernel},
+    {"reduce_mean", reduce_mean_kernel},
     {"rescale", rescale_kernel},
     {"round_shift", round_shift_kernel},
     {"shift_to_even", shift_to_even_kernel},
