@@ -3,6 +3,8 @@
 PYTHON ?= python3
 BIN = .venv/bin
 INSTALL = $(BIN)/pip install --quiet --quiet --no-compile --constraint constraints-dev.txt --editable
+# Its metadata asks for gigabytes that the tests do not use.
+COMPRESSAI = $(BIN)/pip install --quiet --quiet --no-deps compressai==1.2.8
 PYTEST = OMP_NUM_THREADS=1 $(BIN)/pytest --numprocesses auto --maxprocesses 8 --dist loadfile
 BUILD_INPUTS = pyproject.toml setup.py $(shell find runtimes -name '*.[ch]')
 
@@ -43,8 +45,10 @@ $(BIN)/pip:
 
 .venv/.dev: $(BUILD_INPUTS) | $(BIN)/pip
 	$(INSTALL) '.[torch,dask,dev]'
+	$(COMPRESSAI)
 	touch .venv/.base $@
 
 .venv/.all: $(BUILD_INPUTS) | $(BIN)/pip
 	$(INSTALL) '.[torch,dask,dev,openvino,tract,iree]'
+	$(COMPRESSAI)
 	touch .venv/.base .venv/.dev $@

@@ -25,6 +25,11 @@ def run(
     scheduler: str | None = None,
     drift: bool = True,
     keep: bool = False,
+    reject_status: int | Iterable[int] = (),
+    artifacts: str | os.PathLike[str] | Iterable[str | os.PathLike[str]] = (),
+    vendor: str | None = None,
+    product: str | None = None,
+    product_version: str | None = None,
 ) -> Report:
     """Do what `jomp run` does. The report files are written only if `out` names a folder.
 
@@ -44,6 +49,11 @@ def run(
         scheduler=scheduler,
         no_drift=not drift,
         keep=keep,
+        reject_status=_several(reject_status),
+        artifact=_several(artifacts),
+        vendor=vendor,
+        product=product,
+        product_version=product_version,
     )
     work = SuiteAndDriftRun(request, None if out is None else Path(out))
     if out is not None:
@@ -56,5 +66,7 @@ def run(
     return report
 
 
-def _several(names: str | Iterable[str]) -> tuple[str, ...]:
-    return (names,) if isinstance(names, str) else tuple(names)
+def _several(given: object) -> tuple[str, ...]:
+    if isinstance(given, str) or not isinstance(given, Iterable):
+        return (str(given),)
+    return tuple(map(str, given))

@@ -48,6 +48,7 @@ def pytest_addoption(parser: pytest.Parser) -> None:
     add("--jomp-targets-file", metavar="FILE", type=Path, help="a TOML file of your own targets")
     add("--jomp-suite", metavar="NAME|PATH", default="core", help="smoke, core, full or a path")
     add("--jomp-vector", metavar="GLOB", action="append", default=[], help="only these vectors")
+    add("--jomp-reject-status", metavar="N", action="append", default=[], help="as in jomp run")
     add("--jomp-timeout", metavar="S", type=float, help="seconds for one vector")
 
 
@@ -57,12 +58,13 @@ def pytest_configure(config: pytest.Config) -> None:
     if option.jomp_decoder is None and not (option.jomp_target or option.jomp_targets_file):
         return
     from jomp_conformance.harness.request import Request
-    from jomp_conformance.targets.selection import asked_targets
+    from jomp_conformance.targets.selection import asked_targets, with_decoder_flags
 
     try:
         Request(timeout=option.jomp_timeout)
         names = tuple(option.jomp_target)
-        config.stash[_TARGETS] = asked_targets(names, option.jomp_decoder, option.jomp_targets_file)
+        asked = asked_targets(names, option.jomp_decoder, option.jomp_targets_file)
+        config.stash[_TARGETS] = with_decoder_flags(asked, option.jomp_reject_status, ())
         _choice(config)
     except JompError as error:
         raise pytest.UsageError(str(error)) from None

@@ -37,6 +37,20 @@ Scheduler = Annotated[
     str | None, typer.Option(metavar="ADDRESS", help="Run on the Dask cluster at this address.")
 ]
 
+RejectStatus = Annotated[
+    list[str] | None,
+    typer.Option(
+        metavar="N",
+        help="The exit statuses by which a decoder rejects a stream, as 2, 2,5 or 10-19.",
+        show_default="1-125",
+    ),
+]
+Vendor = Annotated[str | None, typer.Option(metavar="NAME", help="Who made it, for the report.")]
+Product = Annotated[str | None, typer.Option(metavar="NAME", help="What it is, for the report.")]
+ProductVersion = Annotated[
+    str | None, typer.Option(metavar="TEXT", help="Its version, for the report.")
+]
+
 
 def carry_out(work: "ReportedRun", out: Path) -> NoReturn:
     from jomp_conformance.reports.files import prepare_folder

@@ -7,7 +7,7 @@ from typer import Argument, Option
 
 from jomp.cli import _reporting as shared
 from jomp.cli import printable
-from jomp_codec.errors import JompError
+from jomp_codec.errors import JompError, UnavailableError
 
 WHAT = "What to examine: one of these"
 
@@ -45,27 +45,37 @@ def diagnose(
     ),
     targets_file: shared.TargetsFile = None,
     timeout: shared.Timeout = None,
+    partial: Annotated[
+        bool, Option("--partial", help="With --stages: the list may stop before the last picture.")
+    ] = False,
+    reject_status: shared.RejectStatus = None,
 ) -> None:
     """Find where a decoder first goes wrong: the frame, graph, node and element, and likely why.
 
-    Exit status: 0 nothing is wrong, 1 a fault, 2 bad usage or input, 3 the target cannot run.
+    Exit status: 0 nothing is wrong, 1 a fault, 2 bad usage or input, 3 the target cannot run,
+    or the list of --stages stops early.
     """
     from jomp_conformance.diagnosis import inquiry
     from jomp_conformance.diagnosis.examination import EVIDENCE
     from jomp_conformance.formats.suite import load_suite
+    from jomp_conformance.harness.controls import Controls
     from jomp_conformance.harness.jobs import find_cases
-    from jomp_conformance.targets.selection import one_target
+    from jomp_conformance.targets.selection import one_target, with_decoder_flags
 
     named = target if target is not None or decoder or pictures or stages else targets_file
     if sum(choice is not None for choice in (named, decoder, pictures, stages)) != 1:
         raise JompError("give one of --target, --decoder, --pictures and --stages")
     if (stream and vector) or (model and not stream):
         raise JompError("give either STREAM, perhaps with --model, or --suite and --vector")
+    if partial and not stages:
+        raise JompError("--partial goes with --stages")
+    controls = []
     if stream:
         cases = [inquiry.case_of_stream(stream, model)]
     else:
         loaded = load_suite(suite)
         cases = find_cases(loaded, loaded.select(vector or ()))
+        controls = [] if pictures or stages else Controls(loaded, cases).extra
     inquiry.refuse_to_replace(out, filter(None, (stream, pictures, stages)))
     if file := pictures or stages:
         if len(cases) > 1:
@@ -73,8 +83,15 @@ def diagnose(
         examine = inquiry.diagnose_pictures if pictures else inquiry.diagnose_stages
         found, subject = examine(file, cases[0], out), str(file)
     else:
-        tested = one_target(target, decoder, targets_file, timeout)
-        found, subject = inquiry.diagnose_target(tested, cases, out), tested.name
+        asked = one_target(target, decoder, targets_file, timeout)
+        (tested,) = with_decoder_flags([asked], reject_status or (), ())
+        found, subject = inquiry.diagnose_target(tested, [*cases, *controls], out), tested.name
+    if isinstance(found, str):
+        print(
+            printable(found),
+            *[] if partial else ["Add --partial if a part is all that you want checked."],
+        )
+        raise typer.Exit(0 if partial else UnavailableError.exit_status)
     if found is None:
         scope = cases[0].vector.name if len(cases) == 1 else f"all {len(cases)} vectors"
         print(printable(f"Nothing to diagnose: {subject} is right on {scope}."))

@@ -36,6 +36,16 @@ def run(
     keep: Annotated[
         bool, typer.Option("--keep", help="Keep each output and log, in the folder OUT/kept.")
     ] = False,
+    reject_status: shared.RejectStatus = None,
+    artifact: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="PATH", help="A further file or folder of the decoder, to hash; repeatable."
+        ),
+    ] = None,
+    vendor: shared.Vendor = None,
+    product: shared.Product = None,
+    product_version: shared.ProductVersion = None,
 ) -> None:
     """Decode a suite on each target, and report whether every pixel is right.
 
@@ -56,6 +66,11 @@ def run(
         scheduler=scheduler,
         no_drift=not drift,
         keep=keep or context.find_root().params["keep"],
+        reject_status=tuple(reject_status or ()),
+        artifact=tuple(artifact or ()),
+        vendor=vendor,
+        product=product,
+        product_version=product_version,
     )
     shared.carry_out(SuiteAndDriftRun(request, out), out)
 

@@ -7,7 +7,8 @@ from pathlib import Path, PurePosixPath
 import jomp_streams
 from jomp_codec import files
 from jomp_codec.bitstream import open_stream
-from jomp_codec.errors import JompError, UnavailableError
+from jomp_codec.errors import JompError, UnavailableError, counted
+from jomp_codec.manifest import PICTURE
 from jomp_conformance.coverage.measure import measure
 from jomp_conformance.diagnosis.examination import EVIDENCE, Examination
 from jomp_conformance.diagnosis.findings import DIAGNOSIS_FILE, Diagnosis
@@ -50,6 +51,8 @@ def diagnose_target(target: Target, cases: Sequence[Case], out: Path) -> Diagnos
     """None if every vector passes."""
     if reason := target.unavailable_reason():
         raise UnavailableError(f"{target.name} cannot run: {reason}")
+    if not any(case.vector.valid for case in cases):
+        raise UnavailableError("the suite has no valid stream, without which no rejection counts")
     cases = sorted(cases, key=_difficulty)
     with closing(VectorJob(target, tuple(cases)).outcomes(never)) as outcomes:
         for case, outcome in zip(cases, outcomes, strict=True):
@@ -65,11 +68,16 @@ def diagnose_pictures(pictures: Path, case: Case, out: Path) -> Diagnosis | None
     return _examine(target, case, Outcome("decoded", frames=pictures), out)
 
 
-def diagnose_stages(listing: Path, case: Case, out: Path) -> Diagnosis | None:
-    """`listing` holds a port's digests of any of its tensors, named as in `stages.md5`."""
+def diagnose_stages(listing: Path, case: Case, out: Path) -> Diagnosis | str | None:
+    """`listing` holds a port's digests of any of its tensors, named as in `stages.md5`.
+
+    If all are right and they do not show every frame's picture, the result says where they stop.
+    """
     listed = {_stage_name(name): digest for name, digest in read_digests(listing).items()}
     found = Diagnosis(target=str(listing), vector=case.vector.name, symptom="a tensor differs")
+    last, pictured, count = "", set(), len(listed)
     for frame, stages in Examination(case, found, out).staged():
+        picture = next(s.md5 for s in stages if s.name == f"{frame.number}/{PICTURE}")
         for stage in stages:
             digest = listed.pop(stage.name, None)
             if digest and digest != stage.md5:
@@ -77,8 +85,18 @@ def diagnose_stages(listing: Path, case: Case, out: Path) -> Diagnosis | None:
                     examination.blame_stage(frame.number, stage, digest)
                     examination.dump_stages(frame.number)
                 return found
+            if digest:
+                last = f"frame {frame.number}, at {stage.name}"
+                pictured |= {frame.number} if digest == picture else set()
         if not listed:
-            return None
+            frames = len(case.vector.frame_md5s)
+            if not (lacking := sorted(set(range(frames)) - pictured)):
+                return None
+            return (
+                f"{listing} is right as far as it goes ({counted(count, 'tensor')}), but it stops in "
+                f"{last}. It lacks the picture of {len(lacking)} of the {counted(frames, 'frame')}, "
+                f"first {lacking[0]}/{PICTURE}.bin."
+            )
     raise JompError(
         f"{listing}: {case.vector.name} has no stage {next(iter(listed))!r}; "
         "a name is FRAME/TENSOR.bin or FRAME/TENSOR.NODE.bin"
@@ -97,7 +115,7 @@ def _examine(target: Target, case: Case, outcome: Outcome, out: Path) -> Diagnos
     vector, result = case.vector, judge(target, case.vector, outcome)
     if result.status == "pass":
         return None
-    if result.status == "not_run":
+    if result.status == "not_run" and not result.crash_sign:
         raise UnavailableError(f"{target.name} did not run {vector.name}: {result.message}")
     found = Diagnosis(
         target=target.name,

@@ -1,11 +1,10 @@
 """One run of an outside decoder."""
 
-import hashlib
 import os
 import platform
 import shutil
+from collections.abc import Container
 from contextlib import suppress
-from functools import lru_cache
 from pathlib import Path
 
 from jomp_codec.errors import UnavailableError
@@ -21,6 +20,7 @@ from jomp_conformance.execution.outcome import (
 )
 from jomp_conformance.execution.process import start_process
 from jomp_conformance.execution.worker.protocol import End
+from jomp_conformance.targets.artifacts import Artifacts, file_sha256
 from jomp_conformance.targets.command import fill_command
 from jomp_conformance.targets.target import DEFAULT_TIMEOUT, Target
 from jomp_runtimes.facts import cpu_name
@@ -44,35 +44,46 @@ def run_decoder(
     command = fill_command(target.command, stream=stream, output=output, model=model)
     timeout = timeout or target.timeout or DEFAULT_TIMEOUT
     output.unlink(missing_ok=True)
+    program = shutil.which(command[0], path=target.env.get("PATH")) or command[0]
+    facts, artifacts = (
+        _environment(program),
+        Artifacts(target.command, target.artifacts, target.env.get("PATH")),
+    )
+    rejecting = target.reject_status or REJECTING_STATUSES
     try:
         with start_process(command, env=_variables(target), memory_mb=target.memory_mb) as process:
             for seconds in ticks(stop):
-                if ending := _ending(process, seconds, timeout, output, most_bytes):
+                if ending := _ending(process, rejecting, seconds, timeout, output, most_bytes):
                     break
-            log = process.logs()
+            log, status = process.logs(), process.poll()
     except UnavailableError as error:
         return Outcome("not_run", str(error))
     assert ending
-    program = shutil.which(command[0], path=target.env.get("PATH")) or command[0]
     outcome = Outcome(
         *ending,
         log=log,
+        exit_status=status,
         seconds=seconds,
         frames=output if output.is_file() else None,
-        environment=_environment(program),
+        environment=facts | artifacts.facts(),
     )
     show_log(target.name, stream.name, outcome)
     return outcome
 
 
 def _ending(
-    process: Process, seconds: float, timeout: float, output: Path, most_bytes: int | None
+    process: Process,
+    rejecting: Container[int],
+    seconds: float,
+    timeout: float,
+    output: Path,
+    most_bytes: int | None,
 ) -> tuple[End, str] | None:
     status = process.poll()
     if status == 0:
         return "decoded", ""
     if status is not None:
-        rejected = status in REJECTING_STATUSES and not process.out_of_memory
+        rejected = status in rejecting and not process.out_of_memory
         return "rejected" if rejected else "error", with_log(
             describe_exit(process, status), process.logs()
         )
@@ -93,12 +104,6 @@ def _variables(target: Target) -> dict[str, str]:
 
 def _environment(program: str) -> dict[str, str]:
     facts = {"program": program, "cpu": cpu_name(), "architecture": platform.machine()}
-    with suppress(OSError):
-        facts["program_sha256"] = _sha256(program, Path(program).stat().st_mtime_ns)
+    if digest := file_sha256(Path(program)):
+        facts["program_sha256"] = digest
     return facts | {"system": platform.system()}
-
-
-@lru_cache(maxsize=16)
-def _sha256(program: str, _modified: int) -> str:
-    with Path(program).open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()

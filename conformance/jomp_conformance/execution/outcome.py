@@ -34,6 +34,8 @@ class Outcome:
     """What an encoder wrote."""
     tensors: Path | None = None
     """The outputs of a single graph."""
+    exit_status: int | None = None
+    """Of an outside decoder."""
     log: str = ""
     """What the implementation printed."""
     lost_place_frame: int | None = None

@@ -35,8 +35,22 @@ Decibels = Annotated[float, Field(ge=0, le=100)]
 Png = Annotated[str, Field(pattern=r"^[A-Za-z0-9+/]+={0,2}$")]
 
 
+def added(default: Any) -> Any:
+    """A field that the first reports lack, and that the schema therefore cannot require."""
+    return Field(default=default, json_schema_extra={"optional": True})
+
+
+def _require_first_fields_only(schema: dict[str, Any]) -> None:
+    optional = {key for key, field in schema["properties"].items() if field.pop("optional", False)}
+    schema["required"] = [key for key in schema.get("required", ()) if key not in optional]
+
+
 class Record(Document):
-    model_config = ConfigDict(allow_inf_nan=False, json_schema_serialization_defaults_required=True)
+    model_config = ConfigDict(
+        allow_inf_nan=False,
+        json_schema_serialization_defaults_required=True,
+        json_schema_extra=_require_first_fields_only,
+    )
 
     @model_validator(mode="before")
     @classmethod
@@ -58,6 +72,16 @@ class Result(Record):
     """Counted from 0."""
     message: Message = ""
     seconds: float = 0.0
+    crash_sign: Message = added("")
+    """Why a rejection looks like a crash or a hang, if it does."""
+
+    @property
+    def is_right_output(self) -> bool:
+        return self.status == "pass" and self.expected_md5 is not None
+
+    @property
+    def is_right_rejection(self) -> bool:
+        return self.status == "pass" and self.expected_md5 is None
 
     @model_validator(mode="after")
     def _pass_is_earned(self) -> Self:
@@ -80,6 +104,16 @@ class TargetRecord(Record):
     """`emulated`, `software GPU`, `GPU`, `CPU fallback`, `untested`."""
     environments: tuple[dict[str, str], ...] = ()
     """What the decoding processes said of themselves: one entry for each kind of machine."""
+    vendor: str = added("")
+    product: str = added("")
+    product_version: str = added("")
+    valid_passed: int = added(0)
+    invalid_passed: int = added(0)
+    """For a runtime, these are rejected by jomp's own parser, and say little about the runtime."""
+
+    @property
+    def is_runtime(self) -> bool:
+        return "runtime" in self.settings
 
 
 class VectorRecord(Record):
@@ -104,6 +138,10 @@ class SuiteRecord(Record):
     """Of its streams and expected digests."""
     vectors: tuple[VectorRecord, ...]
     corners: dict[str, str]
+    shipped: bool | None = added(None)
+    """Whether it is the suite of this name and version that ships with jomp. Null if unknown."""
+    blind: bool = added(False)
+    """True if the answers were withheld from whoever ran the decoder."""
 
 
 class Shards(Record):
@@ -198,6 +236,8 @@ class Report(Record):
     drift_experiment: DriftExperiment | None
     drift_notes: tuple[Message, ...]
     """What the drift experiment left out, and why."""
+    controls: tuple[Result, ...] = added(())
+    """Valid vectors that were decoded beside the chosen ones, so that rejections can count."""
 
     @model_validator(mode="after")
     def _results_have_owners(self) -> Self:
@@ -208,6 +248,8 @@ class Report(Record):
                 raise ValueError(f"{result.vector} on {result.target} is no part of this run")
             if vectors[result.vector].md5 != result.expected_md5:
                 raise ValueError(f"{result.vector} expects another MD5 than its suite")
+        if any(row.target not in targets or not row.expected_md5 for row in self.controls):
+            raise ValueError("a control is no valid vector on a target of this run")
         return self
 
     @property

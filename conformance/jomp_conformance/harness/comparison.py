@@ -5,9 +5,14 @@ from collections.abc import Mapping
 from jomp_conformance.execution.outcome import Outcome
 from jomp_conformance.formats.records import Result, Status
 from jomp_conformance.formats.suite import Vector
+from jomp_conformance.harness.crash_signs import crash_sign
 from jomp_conformance.harness.digests import Digests, digest_frames
 from jomp_conformance.targets.target import Target
 
+_DOUBTED = (
+    "this looks like a crash, and does not count as a rejection: {sign}. If the decoder does reject "
+    "streams so, name its status with --reject-status"
+)
 _Finding = tuple[Status, int | None, str]
 """The status, the first bad frame and the reason."""
 
@@ -24,6 +29,12 @@ def judge(target: Target, vector: Vector, outcome: Outcome) -> Result:
     status, first_bad_frame, message = finding
     if status == "pass" and (doubt := gpu_doubt(target, outcome.environment)):
         status, message = "not_run", doubt
+    sign = ""
+    if target.command and outcome.end == "rejected":
+        sign = crash_sign(outcome.exit_status, outcome.log, outcome.environment.get("system", ""))
+    # Only the decoder's maker can vouch for such a rejection, by naming its status.
+    if sign and status == "pass" and not target.reject_status:
+        status, message = "not_run", f"{_DOUBTED.format(sign=sign)}: {outcome.message}"
     return Result(
         target=target.name,
         vector=vector.name,
@@ -33,6 +44,7 @@ def judge(target: Target, vector: Vector, outcome: Outcome) -> Result:
         first_bad_frame=first_bad_frame,
         message=message,
         seconds=round(outcome.seconds, 3),
+        crash_sign=sign,
     )
 
 

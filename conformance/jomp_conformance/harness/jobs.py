@@ -15,8 +15,12 @@ from jomp_conformance.execution.worker.protocol import Decode
 from jomp_conformance.execution.worker_client import run_tasks
 from jomp_conformance.formats.records import Result
 from jomp_conformance.formats.suite import Suite, Vector
+from jomp_conformance.harness.cases import Case, find_cases
 from jomp_conformance.harness.comparison import judge
+from jomp_conformance.harness.controls import Controls
 from jomp_conformance.targets.target import Target
+
+__all__ = ["Case", "Judged", "VectorJob", "check_vectors", "find_cases"]
 
 _SPARE_OUTPUT_BYTES = 256 << 20
 """How far past its due an outside decoder may write before it is stopped to save the disk."""
@@ -25,17 +29,9 @@ _stream_locks: dict[Path, threading.Lock] = {}
 
 
 @dataclass(frozen=True)
-class Case:
-    """A vector with its files found."""
-
-    vector: Vector
-    stream: Path
-    model: Path
-
-
-@dataclass(frozen=True)
 class Judged:
     result: Result
+    is_control: bool
     environment: dict[str, str]
     kept: dict[str, bytes]
     """The decoder's output and log by their suffixes, if the job keeps them."""
@@ -53,7 +49,12 @@ class VectorJob:
                 kept = {".log": outcome.log.encode()} if self.keep else {}
                 if self.keep and outcome.frames:
                     kept[".rgb"] = outcome.frames.read_bytes()
-                yield Judged(judge(self.target, case.vector, outcome), outcome.environment, kept)
+                yield Judged(
+                    judge(self.target, case.vector, outcome),
+                    case.is_control,
+                    outcome.environment,
+                    kept,
+                )
 
     def outcomes(self, stop: Stop) -> Generator[Outcome, None, None]:
         """One for each case, in order. Its files last until the next one is asked for."""
@@ -96,17 +97,14 @@ def _holds(path: Path, contents: bytes) -> bool:
     return same_size and path.read_bytes() == contents
 
 
-def find_cases(suite: Suite, vectors: Sequence[Vector]) -> list[Case]:
-    models = {name: suite.model_path(v) for name, v in {v.model: v for v in vectors}.items()}
-    return [Case(vector, suite.stream_path(vector), models[vector.model]) for vector in vectors]
-
-
 def check_vectors(
     suite: Suite, vectors: Sequence[Vector], target: Target, timeout: float | None = None
 ) -> list[Result]:
     """The plain way to judge a few vectors: one worker, no report."""
     target = target.model_copy(update={"timeout": timeout or target.timeout})
-    job = VectorJob(target, tuple(find_cases(suite, vectors)))
+    cases = find_cases(suite, vectors)
+    controls = Controls(suite, cases)
+    job = VectorJob(target, (*cases, *controls.extra))
     results: list[Result] = []
     try:
         if reason := target.unavailable_reason():
@@ -114,5 +112,5 @@ def check_vectors(
         results.extend(judged.result for judged in job.run(never))
     except UnavailableError as error:
         not_run = Outcome("not_run", str(error))
-        results += [judge(target, vector, not_run) for vector in vectors[len(results) :]]
-    return results
+        results += [judge(target, case.vector, not_run) for case in job.cases[len(results) :]]
+    return controls.discount(results[: len(cases)], results[len(cases) :])

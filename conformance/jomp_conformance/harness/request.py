@@ -50,6 +50,11 @@ class RunRequest(Request):
     shard: str | None = None
     no_drift: bool = False
     keep: bool = False
+    reject_status: tuple[str, ...] = ()
+    artifact: tuple[str, ...] = ()
+    vendor: str | None = None
+    product: str | None = None
+    product_version: str | None = None
 
 
 @dataclass(frozen=True)

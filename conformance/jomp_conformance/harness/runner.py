@@ -9,16 +9,22 @@ import jomp_streams
 from jomp_codec.bitstream import open_stream
 from jomp_codec.bundle import Bundle
 from jomp_codec.errors import JompError, StreamError
-from jomp_codec.files import read_json
 from jomp_conformance.execution.pool import Lost, Pool
-from jomp_conformance.formats.records import Result, SuiteRecord, VectorRecord
-from jomp_conformance.formats.suite import Suite, Vector, load_suite
+from jomp_conformance.formats.records import Result
+from jomp_conformance.formats.suite import Suite, load_suite
+from jomp_conformance.harness.controls import Controls, bundle_id
 from jomp_conformance.harness.jobs import Case, VectorJob, find_cases
 from jomp_conformance.harness.kept_files import keep, start_keeping
 from jomp_conformance.harness.reported_run import ReportedRun
 from jomp_conformance.harness.request import Progress, RunRequest
 from jomp_conformance.harness.shards import parse_shard, split_cases, take_shard
-from jomp_conformance.targets.selection import SelectedTarget, asked_targets
+from jomp_conformance.harness.suite_record import suite_record
+from jomp_conformance.targets.selection import (
+    SelectedTarget,
+    asked_targets,
+    with_decoder_flags,
+    with_identity,
+)
 
 
 class SuiteRun(ReportedRun):
@@ -29,19 +35,37 @@ class SuiteRun(ReportedRun):
         if request.keep and out is None:
             raise JompError("keep needs out, the folder in which to keep the files")
         self.request, self.out = request, out
-        self.asked = asked_targets(request.target, request.decoder, request.targets_file)
+        asked = asked_targets(request.target, request.decoder, request.targets_file)
+        asked = with_decoder_flags(asked, request.reject_status, request.artifact)
+        self.asked = with_identity(
+            asked,
+            vendor=request.vendor,
+            product=request.product,
+            product_version=request.product_version,
+        )
         self.shards = None if request.shard is None else parse_shard(request.shard)
         self.suite = load_suite(request.suite)
         selected = self.suite.select(request.vector)
-        self.record = _suite_record(self.suite, selected)
+        self.record = suite_record(self.suite, selected)
         self.cases = find_cases(self.suite, take_shard(selected, self.shards))
-        _check_bundles(self.suite, self.cases)
-        self.found: dict[tuple[str, str], Result] = {}
-        self.streams = [case.stream for case in self.cases]
+        self.controls = Controls(self.suite, self.cases)
+        self.due = [*self.cases, *self.controls.extra]
+        _check_bundles(self.suite, self.due)
+        self.found: dict[tuple[str, str, bool], Result] = {}
+        self.streams = [case.stream for case in self.due]
 
     def _findings(self, selection: list[SelectedTarget]) -> dict[str, Any]:
-        results = [self._result(e, case.vector) for e in selection for case in self.cases]
-        return {"suite": self.record, "shards": self.shards, "results": results}
+        results, controls = [], []
+        for selected in selection:
+            own = [self._result(selected, case) for case in self.controls.extra]
+            results += self.controls.discount([self._result(selected, c) for c in self.cases], own)
+            controls += own if selected.required else []
+        return {
+            "suite": self.record,
+            "shards": self.shards,
+            "results": results,
+            "controls": controls,
+        }
 
     def _work(self, pool: Pool, selection: list[SelectedTarget], progress: Progress) -> None:
         kept = start_keeping(self.out) if self.out and self.request.keep else None
@@ -51,7 +75,7 @@ class SuiteRun(ReportedRun):
             for selected in running.values()
             for cases in self._pieces(selected, pool)
         ]
-        total = len(running) * len(self.cases)
+        total = len(running) * len(self.due)
         progress("Decoding vectors", 0, total)
         for job, item in pool.run(jobs):
             selected = running[job.target.name]
@@ -59,18 +83,28 @@ class SuiteRun(ReportedRun):
                 selected.reason = item.reason
                 continue
             selected.saw(item.environment)
-            self.found[item.result.target, item.result.vector] = item.result
+            self.found[item.result.target, item.result.vector, item.is_control] = item.result
             if kept:
                 keep(kept, item)
             progress("Decoding vectors", len(self.found), total)
+        for selected in running.values():
+            # Each worker of a cluster has a build of its own, and the report lists them.
+            if len(selected.builds) > 1 and not self.request.scheduler:
+                selected.reason = "the decoder's files changed during the run"
+                self.found = {
+                    k: row
+                    for k, row in self.found.items()
+                    if row.target != selected.target.name or row.status != "pass"
+                }
 
     def _pieces(self, selected: SelectedTarget, pool: Pool) -> list[tuple[Case, ...]]:
         # A command may drive a board or a device that serves one stream at a time.
         alone = selected.target.command and not (self.request.jobs or self.request.scheduler)
-        return split_cases(self.cases, 1 if alone else pool.slots)
+        return split_cases(self.due, 1 if alone else pool.slots)
 
-    def _result(self, selected: SelectedTarget, vector: Vector) -> Result:
-        return self.found.get((selected.target.name, vector.name)) or Result(
+    def _result(self, selected: SelectedTarget, case: Case) -> Result:
+        vector = case.vector
+        return self.found.get((selected.target.name, vector.name, case.is_control)) or Result(
             target=selected.target.name,
             vector=vector.name,
             status="not_run",
@@ -85,7 +119,7 @@ def _check_bundles(suite: Suite, cases: Sequence[Case]) -> None:
     ids = {}
     for folder in sorted({case.model for case in cases}):
         if folder.resolve().is_relative_to(shipped):
-            ids[folder] = read_json(folder / "model.json").get("id")
+            ids[folder] = bundle_id(folder)
         else:
             ids[folder] = Bundle.open(folder).id
     for case in (case for case in cases if case.vector.valid):
@@ -96,21 +130,3 @@ def _check_bundles(suite: Suite, cases: Sequence[Case]) -> None:
                     f"{suite.file}: {case.vector.name}: the stream is for the bundle "
                     f"{stream.header.bundle_id}, and {case.model} is {ids[case.model]}"
                 )
-
-
-def _suite_record(suite: Suite, selected: Sequence[Vector]) -> SuiteRecord:
-    names = {vector.name for vector in selected}
-    copied = {"name", "feature", "description", "md5", "width", "height", "corners"}
-    vectors = (
-        VectorRecord(
-            **vector.model_dump(include=copied),
-            frames=len(vector.frame_md5s),
-            selected=vector.name in names,
-        )
-        for vector in suite.vectors
-    )
-    return SuiteRecord(
-        **suite.model_dump(include={"name", "version", "description", "corners"}),
-        sha256=suite.sha256(),
-        vectors=tuple(vectors),
-    )

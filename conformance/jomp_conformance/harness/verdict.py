@@ -5,7 +5,8 @@ from datetime import UTC, datetime
 from typing import Any
 
 from jomp_codec.errors import counted
-from jomp_conformance.formats.records import FAILURES, Report, Verdict
+from jomp_conformance.formats.records import FAILURES, Report, TargetRecord, Verdict
+from jomp_conformance.harness.suite_record import has_shipped_name
 
 
 def conclude(**findings: Any) -> Report:
@@ -24,14 +25,41 @@ def conclude(**findings: Any) -> Report:
         verdict = "incomplete"
     else:
         verdict, reasons = "pass", [_achievement(draft)]
-    summary = f"{verdict.upper()}{_scope(draft)}: {'; '.join(reasons)}."
-    return draft.model_copy(update={"verdict": verdict, "summary": summary})
+    summary = " ".join(
+        [f"{verdict.upper()}{_scope(draft)}: {'; '.join(reasons)}.", *_warnings(draft)]
+    )
+    return draft.model_copy(
+        update={"verdict": verdict, "summary": summary, "targets": _with_counts(draft)}
+    )
+
+
+def _with_counts(report: Report) -> tuple[TargetRecord, ...]:
+    valid = Counter(row.target for row in report.results if row.is_right_output)
+    invalid = Counter(row.target for row in report.results if row.is_right_rejection)
+    return tuple(
+        t.model_copy(update={"valid_passed": valid[t.name], "invalid_passed": invalid[t.name]})
+        for t in report.targets
+    )
+
+
+def _warnings(report: Report) -> list[str]:
+    warnings = []
+    if (suite := report.suite) and suite.shipped is False and has_shipped_name(suite.name):
+        warnings.append(f"This is not the suite {suite.name} that ships with jomp.")
+    if doubted := sum(bool(row.crash_sign) and not row.expected_md5 for row in report.results):
+        verb = "looks like a crash" if doubted == 1 else "look like crashes"
+        warnings.append(f"{counted(doubted, 'rejection')} {verb}.")
+    return warnings
 
 
 def _failures(report: Report) -> list[str]:
     failures = []
     if failed := Counter(row.target for row in report.results if row.status in FAILURES):
         failures.append(f"{counted(failed.total(), 'result')} failed, on {_some(list(failed))}")
+    if failed := Counter(row.target for row in report.controls if row.status in FAILURES):
+        failures.append(
+            f"{counted(failed.total(), 'valid control')} failed, on {_some(list(failed))}"
+        )
     integer = [pair for pair in report.drift if pair.arithmetic == "integer"]
     if inexact := sum(pair.status in FAILURES for pair in integer):
         failures.append(f"{inexact} of {counted(len(integer), 'integer drift pair')} not exact")
@@ -57,6 +85,11 @@ def _gaps(report: Report) -> list[str]:
         gaps.append(f"{_some(short)} did not run in full")
     elif not (due and required):
         gaps.append("nothing ran")
+    decoding = {row.target for row in (*report.results, *report.controls) if row.is_right_output}
+    if blank := [
+        name for name in required if report.suite and due and name not in {*decoding, *short}
+    ]:
+        gaps.append(f"{_some(blank)} decoded no valid stream, so no rejection counts")
     if skipped := sum(pair.status == "not_run" for pair in integer):
         gaps.append(f"{counted(skipped, 'integer drift pair')} did not run")
     return gaps
@@ -88,7 +121,7 @@ def _achievement(report: Report) -> str:
     targets = sum(target.required for target in report.targets)
     return (
         f"{counted(targets, 'target')} passed {counted(_vectors_due(report), 'vector')} "
-        f"of the suite {report.suite.name}"
+        f"of the {'blind ' * report.suite.blind}suite {report.suite.name}"
     )
 
 

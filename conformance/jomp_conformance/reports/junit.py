@@ -19,6 +19,8 @@ def junit_xml(view: View) -> str:
     for row in report.results:
         case = _case(row.target, row.vector, row.status, row.message, _details(row))
         case.set("time", f"{row.seconds:.3f}")
+        if row.crash_sign:
+            SubElement(case, "system-err").text = f"Looks like a crash: {row.crash_sign}"
         cases[row.target].append(case)
     root = Element("testsuites", name="jomp")
     for target in report.targets if report.suite else ():
@@ -37,6 +39,11 @@ def _overall_cases(view: View) -> list[Element]:
         _case("jomp.drift", f"{p.encoder} to {p.decoder}", p.status, p.message or "not exact")
         for p in view.drift.by_arithmetic.get("integer", ())
         if not (p.exact and view.report.suite)
+    ]
+    cases += [
+        _case(f"{row.target}.control", row.vector, row.status, row.message)
+        for row in view.report.controls
+        if row.status != "pass"
     ]
     if view.report.verdict == "incomplete":
         cases.append(_case("jomp", "the run is complete", "error", view.report.summary))

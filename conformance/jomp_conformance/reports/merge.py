@@ -15,12 +15,23 @@ from jomp_conformance.formats.records import (
     SuiteRecord,
     TargetRecord,
 )
+from jomp_conformance.harness.suite_record import shipped_suite
 from jomp_conformance.harness.verdict import conclude
 from jomp_conformance.reports.name_clashes import tell_apart
 
 MAX_REPORT_BYTES = 1 << 28
 _GRAVITY = {"pass": 0, "not_run": 1, "timeout": 2, "error": 3, "mismatch": 4}
-_IDENTITY = ("runtime", "options", "command", "image", "platform", "emulator", "gpu")
+_IDENTITY = (
+    "runtime",
+    "options",
+    "command",
+    "image",
+    "platform",
+    "emulator",
+    "gpu",
+    "reject_status",
+)
+_MAKER = ("vendor", "product", "product_version")
 
 Row = TypeVar("Row", Result, DriftPair)
 
@@ -50,6 +61,9 @@ def merge_reports(paths: Sequence[Path], expected_targets: Sequence[str], versio
         shards=shards,
         targets=targets,
         results=_results(parts, suite, targets, shards),
+        controls=_gravest(
+            (row for part in parts for row in part.controls), lambda row: (row.target, row.vector)
+        ).values(),
         drift=_gravest(pairs, lambda p: (p.arithmetic, p.encoder, p.decoder)).values(),
         drift_experiment=next(iter(experiments), None),
         drift_notes=[*dict.fromkeys(note for part in parts for note in part.drift_notes)],
@@ -75,7 +89,16 @@ def _common_suite(reports: dict[Path, Report]) -> SuiteRecord:
         selected.update(vector.name for vector in report.suite.vectors if vector.selected)
     assert first.suite
     vectors = [v.model_copy(update={"selected": v.name in selected}) for v in first.suite.vectors]
-    return first.suite.model_copy(update={"vectors": tuple(vectors)})
+    suites = [report.suite for report in reports.values() if report.suite]
+    original = shipped_suite(first.suite.name, first.suite.version)
+    shipped = all(
+        s.shipped or (s.shipped is None and original and original.sha256() == s.sha256)
+        for s in suites
+    )
+    blind = all(suite.blind for suite in suites)
+    return first.suite.model_copy(
+        update={"vectors": tuple(vectors), "shipped": shipped, "blind": blind}
+    )
 
 
 def _identity(suite: SuiteRecord) -> tuple[object, ...]:
@@ -114,9 +137,13 @@ def _join(known: TargetRecord, other: TargetRecord, path: Path) -> TargetRecord:
     for key in _IDENTITY:
         if known.settings.get(key) != other.settings.get(key):
             raise JompError(f"{path}: its target {other.name!r} differs from another's in {key}")
+    for key in _MAKER:
+        if len({getattr(known, key), getattr(other, key)} - {""}) > 1:
+            raise JompError(f"{path}: its target {other.name!r} differs from another's in {key}")
     fresh = [facts for facts in other.environments if facts not in known.environments]
     return known.model_copy(
         update={
+            **{key: getattr(known, key) or getattr(other, key) for key in _MAKER},
             "reason": known.reason or other.reason,
             "labels": tuple(dict.fromkeys(known.labels + other.labels)),
             "environments": (*known.environments, *fresh),

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import TypeVar
 
 from jomp_conformance.formats.records import DriftPair, DriftPicture, Report, TargetRecord
+from jomp_conformance.targets.artifacts import build_hash
 
 Paired = TypeVar("Paired", DriftPair, DriftPicture)
 
@@ -28,7 +29,7 @@ def _build(target: TargetRecord) -> str:
 
     def words(facts: dict[str, str]) -> str:
         known = [facts.get(key) for key in ("system", "architecture", "version")]
-        return " ".join(filter(None, [*known, facts.get("program_sha256", "")[:12]]))
+        return " ".join(filter(None, [*known, build_hash(facts)[:12]]))
 
     return ", ".join(sorted(set(map(words, target.environments))))
 
@@ -53,6 +54,9 @@ def _qualify(report: Report, ambiguous: set[str]) -> Report:
     changes = {
         "targets": tuple(t.model_copy(update={"name": names[t.name]}) for t in report.targets),
         "results": tuple(r.model_copy(update={"target": names[r.target]}) for r in report.results),
+        "controls": tuple(
+            r.model_copy(update={"target": names[r.target]}) for r in report.controls
+        ),
         "drift": tuple(paired(pair) for pair in report.drift),
         "drift_experiment": experiment,
     }

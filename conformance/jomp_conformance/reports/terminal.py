@@ -55,12 +55,25 @@ def _printable(line: str, console: Console) -> str:
 
 
 def _table(view: View) -> Table:
-    counts = ("passed", "failed", "not run") if view.report.suite else ()
+    counts = ("valid", "invalid", "failed", "not run") if view.report.suite else ()
     table = Table("target", "result", *counts, "runtime", box=box.SIMPLE_HEAD)
     for target in view.targets:
         tally, verdict = view.by_target[target.name], view.verdict_of(target)
-        numbers = (tally.passed, tally.failed, tally.not_run) if counts else ()
-        facts = [view.fact(target, "version"), view.fact(target, "profile"), *target.labels]
+        numbers = (
+            (
+                *(text.replace(" of ", "/") for text in view.passed(target)),
+                tally.failed,
+                tally.not_run,
+            )
+            if counts
+            else ()
+        )
+        facts = [
+            view.maker(target),
+            view.fact(target, "version"),
+            view.fact(target, "profile"),
+            *target.labels,
+        ]
         table.add_row(
             Text(one_line(target.name)),
             Text(verdict, _COLOURS[verdict]),
@@ -78,9 +91,10 @@ def _remarks(view: View) -> Iterator[str]:
         yield f"... and {len(view.failures) - _FAILURES_SHOWN} more failures."
     if view.diagnosis:
         yield f"To find the cause: {view.diagnosis}"
-    for target, _, reason in view.not_run:
-        if target.required:
-            yield f"{target.name}: not run: {reason}"
+    skipped = [f"{t.name}: not run: {reason[:400]}" for t, _, reason in view.not_run if t.required]
+    yield from skipped[:_FAILURES_SHOWN]
+    if len(skipped) > _FAILURES_SHOWN:
+        yield f"... and {len(skipped) - _FAILURES_SHOWN} more, which the report lists."
     yield from view.cautions
     if others := [target.name for target in view.report.targets if not target.required]:
         yield f"Not run, and not counted: {', '.join(others)}. `jomp list targets` says more."

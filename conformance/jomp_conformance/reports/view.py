@@ -11,6 +11,7 @@ import pandas as pd
 
 from jomp_conformance.formats.records import FAILURES, Report, Result, TargetRecord, VectorRecord
 from jomp_conformance.reports.drift_view import DriftView
+from jomp_conformance.targets.artifacts import PREFIX
 from jomp_conformance.targets.target import DECODER_TARGET
 
 FACT_TITLES = {
@@ -60,6 +61,7 @@ class View:
         rows = [row.model_dump() for row in report.results]
         frame = pd.DataFrame(rows, columns=list(Result.model_fields), dtype=object)
         self.frame = frame.assign(feature=[self.vectors[row["vector"]].feature for row in rows])
+        self.frame["crash_sign"] = self.frame.pop("crash_sign")  # New columns go last.
         self._counted = self.frame[frame["target"].isin([target.name for target in self.targets])]
         self.by_target = self._tally("target")
         self.by_vector = self._tally("vector")
@@ -82,13 +84,58 @@ class View:
 
     @cached_property
     def failures(self) -> list[Result]:
-        return [row for row in self.report.results if row.status in FAILURES]
+        return [
+            row for row in (*self.report.results, *self.report.controls) if row.status in FAILURES
+        ]
+
+    @cached_property
+    def doubted(self) -> list[Result]:
+        """Rejections of invalid streams that look like crashes."""
+        return [row for row in self.report.results if row.crash_sign and not row.expected_md5]
+
+    def passed(self, target: TargetRecord) -> tuple[str, str]:
+        """Of the valid vectors and of the invalid ones, as "3 of 4"."""
+        rows = [row for row in self.report.results if row.target == target.name]
+        kinds = (
+            [row for row in rows if bool(row.expected_md5) == valid] for valid in (True, False)
+        )
+        valid, invalid = (
+            f"{sum(r.status == 'pass' for r in kind)} of {len(kind)}" for kind in kinds
+        )
+        return valid, invalid
+
+    @cached_property
+    def parser_note(self) -> str:
+        rejecting = {row.target for row in self.report.results if not row.expected_md5}
+        if not any(target.is_runtime and target.name in rejecting for target in self.targets):
+            return ""
+        return (
+            "A runtime only executes graphs. Its invalid streams are rejected by jomp's own parser, "
+            "so only the valid ones are evidence about the runtime."
+        )
+
+    @property
+    def origin(self) -> str:
+        suite = self.report.suite
+        if suite is None or suite.shipped is None:
+            return ""
+        if suite.blind:
+            return ", a blind test"
+        return ", as shipped with jomp" if suite.shipped else ", which does not ship with jomp"
+
+    @staticmethod
+    def maker(target: TargetRecord) -> str:
+        return " ".join(filter(None, (target.vendor, target.product, target.product_version)))
 
     @cached_property
     def diagnosis(self) -> str | None:
         """The command that examines the first mismatch, unless several runs were merged."""
         row = next((row for row in self.failures if row.status == "mismatch"), None)
-        if not row or len(self.report.commands) != 1:
+        if (
+            not row
+            or len(self.report.commands) != 1
+            or not self.report.commands[0].startswith("jomp run")
+        ):
             return None
         given = dict(pairwise(shlex.split(self.report.commands[0])))
         flags = {flag: given[flag] for flag in _KEPT_FLAGS if flag in given}
@@ -143,7 +190,8 @@ class View:
         ]
 
     def verdict_of(self, target: TargetRecord) -> str:
-        pairs = self.drift.integer_statuses[target.name]
+        controls = [row.status for row in self.report.controls if row.target == target.name]
+        pairs = [*self.drift.integer_statuses[target.name], *controls]
         tally = self.by_target[target.name]
         passed, failed = pairs.count("pass"), sum(status in FAILURES for status in pairs)
         return Tally(tally.passed + passed, tally.failed + failed, tally.total + len(pairs)).verdict
@@ -157,8 +205,14 @@ class View:
         keys = dict.fromkeys(key for facts in target.environments for key in facts)
         ordered = [key for key in FACT_TITLES if key in keys] + [*keys]
         settings = {key: str(value) for key, value in target.settings.items()}
-        known = settings | {key: self.fact(target, key) for key in ordered}
-        return {
-            FACT_TITLES.get(key, key.replace("_", " ").capitalize()): value
-            for key, value in known.items()
-        }
+        maker = target.model_dump(
+            include={"vendor", "product", "product_version"}, exclude_defaults=True
+        )
+        known = maker | settings | {key: self.fact(target, key) for key in ordered}
+        return {_title(key): value for key, value in known.items()}
+
+
+def _title(key: str) -> str:
+    if key.startswith(PREFIX):
+        return f"SHA-256 of {key.removeprefix(PREFIX)}"
+    return FACT_TITLES.get(key, key.replace("_", " ").capitalize())

@@ -1,14 +1,17 @@
 """Which targets a run covers, and what becomes known of each."""
 
 import math
-from collections.abc import Callable
+import re
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
 import jomp_runtimes
 from jomp_codec.errors import JompError
 from jomp_conformance.formats.records import TargetRecord
+from jomp_conformance.targets.artifacts import build_hash, without_written
 from jomp_conformance.targets.target import (
+    DECODER_TARGET,
     Target,
     decoder_target,
     find_targets,
@@ -31,8 +34,13 @@ class SelectedTarget:
         if environment and environment not in self.environments:
             self.environments.append(environment)
 
+    @property
+    def builds(self) -> set[str]:
+        return set(map(build_hash, without_written(self.environments)))
+
     def record(self) -> TargetRecord:
-        own = {"name", "description", "untested"}
+        identity = self.target.model_dump(include={"vendor", "product", "product_version"})
+        own = {"name", "description", "untested", *identity}
         settings = self.target.model_dump(mode="json", exclude=own, exclude_defaults=True)
         if "env" in settings:  # Reports are handed around, and a variable may hold a secret.
             settings["env"] = sorted(settings["env"])
@@ -43,7 +51,8 @@ class SelectedTarget:
             reason=self.reason,
             settings=settings,
             labels=tuple(dict.fromkeys(self._labels())),
-            environments=tuple(self.environments),
+            environments=tuple(without_written(self.environments)),
+            **identity,
         )
 
     def _labels(self) -> list[str]:
@@ -99,3 +108,47 @@ def one_target(
 def check_timeout(timeout: float | None) -> None:
     if timeout is not None and not 0 < timeout < math.inf:
         raise JompError(f"--timeout is {timeout:g}; it must be a positive number")
+
+
+def with_decoder_flags(
+    asked: list[Target], reject_status: Sequence[str], artifacts: Sequence[str]
+) -> list[Target]:
+    """These flags serve every chosen command. They add to what a targets file says."""
+    statuses = parse_statuses(reject_status)
+    if (statuses or artifacts) and not any(target.command for target in asked):
+        raise JompError("--reject-status and --artifact are for an outside decoder; give --decoder")
+
+    def extended(target: Target) -> Target:
+        more = {
+            "reject_status": (*target.reject_status, *statuses),
+            "artifacts": (*target.artifacts, *artifacts),
+        }
+        for name in more["artifacts"]:
+            if not Path(str(name)).exists():
+                raise JompError(
+                    f"{name}: no such file or folder, so it cannot be hashed as an artifact"
+                )
+        return target.model_copy(update=more)
+
+    return [extended(target) if target.command else target for target in asked]
+
+
+def with_identity(asked: list[Target], **identity: str | None) -> list[Target]:
+    """The vendor, product and version are those of `--decoder`, or else of each chosen target."""
+    given = {key: value for key, value in identity.items() if value}
+    if given and not asked:
+        raise JompError("--vendor, --product and --product-version need --decoder or --target")
+    named = {DECODER_TARGET} & {t.name for t in asked} or {t.name for t in asked}
+    return [t.model_copy(update=given) if t.name in named else t for t in asked]
+
+
+def parse_statuses(texts: Iterable[str]) -> list[int]:
+    statuses: list[int] = []
+    for part in (part for text in texts for part in text.split(",")):
+        match = re.fullmatch(r"\s*([0-9]{1,3})(?:\s*-\s*([0-9]{1,3}))?\s*", part)
+        if not match or not 1 <= int(match[1]) <= int(match[2] or match[1]) <= 255:
+            raise JompError(
+                f"--reject-status {part}: give statuses from 1 to 255, as 2, 2,5 or 10-19"
+            )
+        statuses += range(int(match[1]), int(match[2] or match[1]) + 1)
+    return statuses
