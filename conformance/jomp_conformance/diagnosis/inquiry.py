@@ -93,9 +93,9 @@ def diagnose_stages(listing: Path, case: Case, out: Path) -> Diagnosis | str | N
             if not (lacking := sorted(set(range(frames)) - pictured)):
                 return None
             return (
-                f"{listing} is right as far as it goes ({counted(count, 'tensor')}), but it stops in "
-                f"{last}. It lacks the picture of {len(lacking)} of the {counted(frames, 'frame')}, "
-                f"first {lacking[0]}/{PICTURE}.bin."
+                f"{listing} is right as far as it goes ({counted(count, 'tensor')}), "
+                f"but it stops in {last}. It lacks the picture of {len(lacking)} of the "
+                f"{counted(frames, 'frame')}, first {lacking[0]}/{PICTURE}.bin."
             )
     raise JompError(
         f"{listing}: {case.vector.name} has no stage {next(iter(listed))!r}; "

@@ -21,6 +21,7 @@ from jomp_conformance.execution.outcome import (
 from jomp_conformance.execution.process import start_process
 from jomp_conformance.execution.worker.protocol import End
 from jomp_conformance.targets.artifacts import Artifacts, file_sha256
+from jomp_conformance.targets.c_builds import find_build
 from jomp_conformance.targets.command import fill_command
 from jomp_conformance.targets.target import DEFAULT_TIMEOUT, Target
 from jomp_runtimes.facts import cpu_name
@@ -51,6 +52,9 @@ def run_decoder(
     )
     rejecting = target.reject_status or REJECTING_STATUSES
     try:
+        if target.c_build:
+            build = find_build(target.c_build)
+            command[:1], facts = build.launcher, facts | build.facts
         with start_process(command, env=_variables(target), memory_mb=target.memory_mb) as process:
             for seconds in ticks(stop):
                 if ending := _ending(process, rejecting, seconds, timeout, output, most_bytes):

@@ -10,8 +10,8 @@ from jomp_conformance.harness.digests import Digests, digest_frames
 from jomp_conformance.targets.target import Target
 
 _DOUBTED = (
-    "this looks like a crash, and does not count as a rejection: {sign}. If the decoder does reject "
-    "streams so, name its status with --reject-status"
+    "this looks like a crash, and does not count as a rejection: {sign}. If the decoder does "
+    "reject streams so, name its status with --reject-status"
 )
 _Finding = tuple[Status, int | None, str]
 """The status, the first bad frame and the reason."""

@@ -7,11 +7,12 @@ _SIGNS = {
     "a Python traceback": r"^Traceback \(most recent call last\)|^Fatal Python error",
     "a fatal signal": (
         r"Segmentation fault|Bus error|Illegal instruction|Floating point exception|core dumped"
-        r"|uncaught target signal|\bSIG(SEGV|ABRT|BUS|ILL|FPE|KILL)\b|(^|\d +)(Aborted|Killed)( {2,}|$)"
+        r"|uncaught target signal|\bSIG(SEGV|ABRT|BUS|ILL|FPE|KILL)\b"
+        r"|(^|\d +)(Aborted|Killed)( {2,}|$)"
     ),
     "a sanitizer's report": r"\w+Sanitizer\b|: runtime error: |^==\d+== +Invalid (read|write|free)",
     "a failed assertion": r"[Aa]ssertion\b.* failed|abort\(\) has been called|Runtime to terminate",
-    "a damaged heap or stack": r"stack smashing|double free|corrupted (size|double-linked|top size)",
+    "damaged memory": r"stack smashing|double free|corrupted (size|double-linked|top size)",
     "an uncaught exception": (
         r"^terminate called|^Exception in thread|^Unhandled [Ee]xception|uncaught exception"
         r"|^\s+at .+:\d+:\d+\)?$|^\s+at .*wasm-function"

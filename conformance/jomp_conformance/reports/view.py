@@ -110,8 +110,8 @@ class View:
         if not any(target.is_runtime and target.name in rejecting for target in self.targets):
             return ""
         return (
-            "A runtime only executes graphs. Its invalid streams are rejected by jomp's own parser, "
-            "so only the valid ones are evidence about the runtime."
+            "A runtime only executes graphs. Its invalid streams are rejected by jomp's own "
+            "parser, so only the valid ones are evidence about the runtime."
         )
 
     @property
