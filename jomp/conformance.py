@@ -30,6 +30,7 @@ def run(
     vendor: str | None = None,
     product: str | None = None,
     product_version: str | None = None,
+    level: int | None = None,
 ) -> Report:
     """Do what `jomp run` does. The report files are written only if `out` names a folder.
 
@@ -54,6 +55,7 @@ def run(
         vendor=vendor,
         product=product,
         product_version=product_version,
+        level=level,
     )
     work = SuiteAndDriftRun(request, None if out is None else Path(out))
     if out is not None:

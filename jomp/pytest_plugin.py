@@ -49,6 +49,7 @@ def pytest_addoption(parser: pytest.Parser) -> None:
     add("--jomp-suite", metavar="NAME|PATH", default="core", help="smoke, core, full or a path")
     add("--jomp-vector", metavar="GLOB", action="append", default=[], help="only these vectors")
     add("--jomp-reject-status", metavar="N", action="append", default=[], help="as in jomp run")
+    add("--jomp-level", metavar="N", type=int, help="only the vectors up to this level")
     add("--jomp-timeout", metavar="S", type=float, help="seconds for one vector")
 
 
@@ -75,7 +76,9 @@ def _choice(config: pytest.Config) -> _Choice:
 
     if _CHOICE not in config.stash:
         suite = load_suite(config.option.jomp_suite)
-        config.stash[_CHOICE] = _Choice(suite, suite.select(config.option.jomp_vector))
+        config.stash[_CHOICE] = _Choice(
+            suite, suite.select(config.option.jomp_vector, config.option.jomp_level)
+        )
     return config.stash[_CHOICE]
 
 

@@ -45,6 +45,12 @@ RejectStatus = Annotated[
         show_default="1-125",
     ),
 ]
+Level = Annotated[
+    int | None,
+    typer.Option(
+        metavar="N", help="Only the vectors up to this level.", show_default="the highest"
+    ),
+]
 Vendor = Annotated[str | None, typer.Option(metavar="NAME", help="Who made it, for the report.")]
 Product = Annotated[str | None, typer.Option(metavar="NAME", help="What it is, for the report.")]
 ProductVersion = Annotated[

@@ -49,6 +49,7 @@ def diagnose(
         bool, Option("--partial", help="With --stages: the list may stop before the last picture.")
     ] = False,
     reject_status: shared.RejectStatus = None,
+    level: shared.Level = None,
 ) -> None:
     """Find where a decoder first goes wrong: the frame, graph, node and element, and likely why.
 
@@ -74,8 +75,8 @@ def diagnose(
         cases = [inquiry.case_of_stream(stream, model)]
     else:
         loaded = load_suite(suite)
-        cases = find_cases(loaded, loaded.select(vector or ()))
-        controls = [] if pictures or stages else Controls(loaded, cases).extra
+        cases = find_cases(loaded, loaded.select(vector or (), level))
+        controls = [] if pictures or stages else Controls(loaded, cases, level).extra
     inquiry.refuse_to_replace(out, filter(None, (stream, pictures, stages)))
     if file := pictures or stages:
         if len(cases) > 1:

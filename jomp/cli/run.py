@@ -46,6 +46,7 @@ def run(
     vendor: shared.Vendor = None,
     product: shared.Product = None,
     product_version: shared.ProductVersion = None,
+    level: shared.Level = None,
 ) -> None:
     """Decode a suite on each target, and report whether every pixel is right.
 
@@ -71,6 +72,7 @@ def run(
         vendor=vendor,
         product=product,
         product_version=product_version,
+        level=level,
     )
     shared.carry_out(SuiteAndDriftRun(request, out), out)
 

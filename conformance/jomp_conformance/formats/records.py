@@ -107,6 +107,8 @@ class TargetRecord(Record):
     vendor: str = added("")
     product: str = added("")
     product_version: str = added("")
+    level_passed: int | None = added(None)
+    """The highest level that the suite tests, and up to which every vector passed."""
     valid_passed: int = added(0)
     invalid_passed: int = added(0)
     """For a runtime, these are rejected by jomp's own parser, and say little about the runtime."""
@@ -128,6 +130,7 @@ class VectorRecord(Record):
     corners: tuple[str, ...]
     selected: bool
     """Whether `--vector` chose it, in whichever shard it lies."""
+    level: int | None = added(None)
 
 
 class SuiteRecord(Record):
@@ -140,6 +143,8 @@ class SuiteRecord(Record):
     corners: dict[str, str]
     shipped: bool | None = added(None)
     """Whether it is the suite of this name and version that ships with jomp. Null if unknown."""
+    level: int | None = added(None)
+    """That of `--level`: no vector of a higher one was chosen."""
     blind: bool = added(False)
     """True if the answers were withheld from whoever ran the decoder."""
 

@@ -21,17 +21,17 @@ _NO_CONTROL = (
 
 
 class Controls:
-    def __init__(self, suite: Suite, cases: Sequence[Case]) -> None:
+    def __init__(self, suite: Suite, cases: Sequence[Case], level: int | None = None) -> None:
         self.bundle_id = cache(bundle_id)
         self._cases = cases
         self.extra: list[Case] = []
         """The valid vectors to decode beside the chosen ones."""
         lacking = self._bundles(c for c in cases if not c.vector.valid) - self._valid_bundles()
         if lacking:
-            own = _valid_cases(suite)
+            own = _valid_cases(suite, level)
             self._add(own, lacking)
             if lacking - self._valid_bundles():
-                self._add(_valid_cases(load_suite(DEFAULT_SUITE)), lacking)
+                self._add(_valid_cases(load_suite(DEFAULT_SUITE), level), lacking)
             if not self._valid_bundles():
                 self._add(own[:1], self._bundles(own[:1]))
 
@@ -70,7 +70,11 @@ def bundle_id(folder: Path) -> str:
     return str(read_json(folder / "model.json").get("id"))
 
 
-def _valid_cases(suite: Suite) -> list[Case]:
+def _valid_cases(suite: Suite, level: int | None) -> list[Case]:
     """The cheapest first, but one frame is a weak control: most faults lie in later ones."""
-    valid = (vector for vector in suite.vectors if vector.valid)
+    valid = (
+        vector
+        for vector in suite.vectors
+        if vector.valid and (not level or suite.level_of(vector) <= level)
+    )
     return find_cases(suite, sorted(valid, key=lambda v: (len(v.frame_md5s) < 2, v.output_bytes)))

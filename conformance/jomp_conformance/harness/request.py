@@ -1,5 +1,6 @@
 """What a user asks of `jomp run` or `jomp drift`."""
 
+from jomp_codec.levels import HIGHEST_LEVEL
 import shlex
 from collections.abc import Callable
 from dataclasses import dataclass, fields
@@ -55,6 +56,12 @@ class RunRequest(Request):
     vendor: str | None = None
     product: str | None = None
     product_version: str | None = None
+    level: int | None = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.level is not None and not 1 <= self.level <= HIGHEST_LEVEL:
+            raise JompError(f"--level is {self.level}; the levels are 1 to {HIGHEST_LEVEL}")
 
 
 @dataclass(frozen=True)

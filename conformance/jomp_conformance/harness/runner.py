@@ -45,10 +45,10 @@ class SuiteRun(ReportedRun):
         )
         self.shards = None if request.shard is None else parse_shard(request.shard)
         self.suite = load_suite(request.suite)
-        selected = self.suite.select(request.vector)
-        self.record = suite_record(self.suite, selected)
+        selected = self.suite.select(request.vector, request.level)
+        self.record = suite_record(self.suite, selected, request.level)
         self.cases = find_cases(self.suite, take_shard(selected, self.shards))
-        self.controls = Controls(self.suite, self.cases)
+        self.controls = Controls(self.suite, self.cases, request.level)
         self.due = [*self.cases, *self.controls.extra]
         _check_bundles(self.suite, self.due)
         self.found: dict[tuple[str, str, bool], Result] = {}

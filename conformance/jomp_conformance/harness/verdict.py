@@ -1,5 +1,6 @@
 """The one place that decides whether a run passed."""
 
+import math
 from collections import Counter
 from datetime import UTC, datetime
 from typing import Any
@@ -37,9 +38,25 @@ def _with_counts(report: Report) -> tuple[TargetRecord, ...]:
     valid = Counter(row.target for row in report.results if row.is_right_output)
     invalid = Counter(row.target for row in report.results if row.is_right_rejection)
     return tuple(
-        t.model_copy(update={"valid_passed": valid[t.name], "invalid_passed": invalid[t.name]})
+        t.model_copy(
+            update={
+                "valid_passed": valid[t.name],
+                "invalid_passed": invalid[t.name],
+                "level_passed": _level_passed(report, t),
+            }
+        )
         for t in report.targets
     )
+
+
+def _level_passed(report: Report, target: TargetRecord) -> int | None:
+    vectors = report.suite.vectors if report.suite else ()
+    passed = {
+        row.vector for row in report.results if row.target == target.name and row.status == "pass"
+    }
+    # A vector of no known level may be of the lowest.
+    missed = min((v.level or 1 for v in vectors if v.name not in passed), default=math.inf)
+    return max((v.level for v in vectors if v.md5 and v.level and v.level < missed), default=None)
 
 
 def _warnings(report: Report) -> list[str]:
@@ -109,6 +126,10 @@ def _scope(report: Report) -> str:
     due, total = _vectors_due(report), len(report.suite.vectors)
     if due == total:
         return ""
+    if (level := report.suite.level) and due == sum(
+        (v.level or 1) <= level for v in report.suite.vectors
+    ):
+        return f" up to level {level} ({due:,} of {counted(total, 'vector')})"
     own = report.shards if report.shards and not report.shards.merged else None
     shard = f", shard {own.present[0]}/{own.count}" if own else ""
     return f" on part of the suite ({due:,} of {counted(total, 'vector')}{shard})"

@@ -1,5 +1,6 @@
 """One report from the reports of a CI matrix. Whatever none of them covers has not run."""
 
+import math
 import shlex
 from collections.abc import Callable, Hashable, Iterable, Sequence
 from pathlib import Path
@@ -88,16 +89,28 @@ def _common_suite(reports: dict[Path, Report]) -> SuiteRecord:
             )
         selected.update(vector.name for vector in report.suite.vectors if vector.selected)
     assert first.suite
-    vectors = [v.model_copy(update={"selected": v.name in selected}) for v in first.suite.vectors]
+    known = {
+        v.name: v.level for r in reports.values() if r.suite for v in r.suite.vectors if v.level
+    }
+    vectors = [
+        v.model_copy(update={"selected": v.name in selected, "level": known.get(v.name)})
+        for v in first.suite.vectors
+    ]
     suites = [report.suite for report in reports.values() if report.suite]
     original = shipped_suite(first.suite.name, first.suite.version)
     shipped = all(
         s.shipped or (s.shipped is None and original and original.sha256() == s.sha256)
         for s in suites
     )
+    levels = [suite.level for suite in suites]
     blind = all(suite.blind for suite in suites)
     return first.suite.model_copy(
-        update={"vectors": tuple(vectors), "shipped": shipped, "blind": blind}
+        update={
+            "vectors": tuple(vectors),
+            "shipped": shipped,
+            "blind": blind,
+            "level": max(levels, key=lambda level: level or math.inf),
+        }
     )
 
 

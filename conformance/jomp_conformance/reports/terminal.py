@@ -55,7 +55,7 @@ def _printable(line: str, console: Console) -> str:
 
 
 def _table(view: View) -> Table:
-    counts = ("valid", "invalid", "failed", "not run") if view.report.suite else ()
+    counts = ("valid", "invalid", "failed", "not run", "level") if view.report.suite else ()
     table = Table("target", "result", *counts, "runtime", box=box.SIMPLE_HEAD)
     for target in view.targets:
         tally, verdict = view.by_target[target.name], view.verdict_of(target)

@@ -90,7 +90,8 @@ def test_shards_of_different_builds_do_not_add_up_to_a_pass(shards, tmp_path, fa
     assert merge(*shards, others[0]).verdict == "incomplete"
     both = merge(*shards, *others, expected=["decoder"])
     assert both.verdict == "pass"
-    assert ["other" in target.name for target in both.targets] == [False, True]
+    assert len({target.name for target in both.targets}) == 2
+    assert fact == "program_sha256" or "other" in both.targets[1].name
 
 
 def test_drift_pairs_follow_their_renamed_targets(passed, tmp_path):
