@@ -26,6 +26,8 @@ from jomp_codec.metrics import psnr
 from jomp_codec.runtime import Runtime
 from jomp_codec.sequence import DEFAULT_INTRA_PERIOD, DEFAULT_QUALITY, encode_frames
 from jomp_codec.video.reader import Hints, Video, from_arrays, open_video
+from jomp_codec.video.sequences import named_files
+from jomp_codec.video.timing import exact_rate
 from jomp_codec.video.writer import check_suffix, open_output
 from jomp_runtimes.coders import open_encoder
 from jomp_streams import DEFAULT_MODEL, open_model
@@ -63,22 +65,23 @@ def encode(
     full_range: bool | None = None,
     progress: Callable[[int, int | None], None] | None = None,
 ) -> EncodeResult:
-    """Encode a video file, a folder of pictures, or uint8 RGB arrays of [height, width, 3].
+    """Encode a video, a picture, a sequence of pictures, or uint8 RGB arrays of [height, width, 3].
 
-    `model` is a shipped name or a bundle's folder. `size` (width, height) and `pix_fmt` describe
-    a raw file; `fps`, `matrix` and `full_range` take the place of the source's own. `progress`
-    is called with the frames done and the total, if that is known.
+    A sequence is a folder, or a pattern such as "im%05d.png". `model` is a shipped name or a
+    bundle's folder. `size` (width, height) and `pix_fmt` describe a raw file whose name does not;
+    `fps`, `matrix` and `full_range` take the place of the source's own. `progress` is called with
+    the frames done and the total, if that is known.
     """
     _check_number("the quality", quality, 0, QUALITIES - 1)
     _check_number("the intra period", intra_period, 0, MAX_FRAMES)
     _check_number("the number of frames", 1 if frames is None else frames, 1, MAX_FRAMES)
     _check_choice("the arithmetic", arithmetic, ARITHMETICS)
     _check_choice("the matrix", matrix or "bt601", MATRICES)
-    hints = Hints(size, pix_fmt, _frame_rate(fps), matrix, full_range)
+    hints = Hints(size, pix_fmt, _frame_rate(fps), matrix, full_range, frames)
     bundle = open_model(DEFAULT_MODEL if model is None else model)
     opened: AbstractContextManager[Video]
     if isinstance(source, str | os.PathLike):
-        files.refuse_overwrite(output, source, bundle.path)
+        files.refuse_overwrite(output, *named_files(source), bundle.path)
         opened = open_video(source, hints)
     else:
         files.refuse_overwrite(output, bundle.path)
@@ -126,6 +129,4 @@ def _frame_rate(fps: float | Fraction | str | None) -> Fraction | None:
         rate = Fraction(0)
     if rate <= 0:
         raise JompError(f"the frame rate is {fps!r}; give one such as 25, 29.97 or 30000/1001")
-    # 29.97 and its kin are the usual short forms of the NTSC rates.
-    ntsc = (Fraction(whole * 1000, 1001) for whole in (24, 30, 60, 120))
-    return next((exact for exact in ntsc if not denominator and abs(exact - rate) < 0.005), rate)
+    return rate if denominator else exact_rate(rate)

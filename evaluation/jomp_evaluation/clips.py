@@ -14,7 +14,7 @@ from jomp_codec.errors import JompError
 from jomp_codec.files import PathLike, naming
 from jomp_codec.limits import size_problem
 from jomp_codec.video.colour import Converter, rgb_frame
-from jomp_codec.video.reader import open_video
+from jomp_codec.video.reader import Hints, open_video
 
 CROP_MULTIPLE = 64
 
@@ -25,6 +25,9 @@ class Conditions:
     intra_period: int = 32
     scale: tuple[int, int] | None = None
     """Scale each clip, keeping its shape, until it just covers this size; then crop to it."""
+    raw_size: tuple[int, int] | None = None
+    raw_pix_fmt: str | None = None
+    """With `raw_size`, for raw clips whose names do not state these."""
 
     def __post_init__(self) -> None:
         if self.frames < 1 or self.intra_period < 0:
@@ -55,7 +58,8 @@ class Clip:
 def open_clip(path: PathLike, name: str, conditions: Conditions) -> Iterator[Clip]:
     with tempfile.TemporaryFile() as spool:
         digest, count, converter = hashlib.sha256(), 0, Converter(precise=True)
-        with open_video(path) as video, naming(tempfile.gettempdir(), "write"):
+        hints = Hints(conditions.raw_size, conditions.raw_pix_fmt, timed=False)
+        with open_video(path, hints) as video, naming(tempfile.gettempdir(), "write"):
             scaled, (width, height) = _sizes(video.format.width, video.format.height, conditions)
             if min(width, height) < CROP_MULTIPLE:
                 raise JompError(f"{path}: it is smaller than {CROP_MULTIPLE}x{CROP_MULTIPLE}")

@@ -4,6 +4,7 @@ import hashlib
 from collections import Counter
 from collections.abc import Callable, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Literal
 
@@ -42,7 +43,7 @@ def evaluate(
         if uses > 1:
             raise JompError(f"two codecs are named {name!r}")
     for path in clips:  # a mistake in the last clip should not cost the hours before it
-        with open_clip(path, "", Conditions(frames=1, scale=conditions.scale)):
+        with open_clip(path, "", replace(conditions, frames=1)):
             pass
     jobs = [(codec, setting) for codec in codecs for setting in codec.settings]
     rows = []

@@ -25,7 +25,8 @@ def encode(
         str,
         typer.Argument(
             metavar="INPUT",
-            help="A video, a picture, a folder of pictures, raw frames, or - for standard input.",
+            help="A video, a picture, a folder of pictures, a pattern such as im%05d.png, "
+            "raw frames, or - for standard input.",
         ),
     ],
     output: Annotated[
@@ -58,13 +59,19 @@ def encode(
         int, Option(help="Frames from one intra frame to the next; 0 for scene cuts only.")
     ] = 32,
     size: Annotated[
-        str | None, Option(metavar="WxH", help="The size of raw frames.", rich_help_panel=INPUT)
+        str | None,
+        Option(
+            metavar="WxH",
+            help="The size of raw frames.",
+            show_default="from the name",
+            rich_help_panel=INPUT,
+        ),
     ] = None,
     pix_fmt: Annotated[
         str | None,
         Option(
             help="The FFmpeg pixel format of raw frames.",
-            show_default="rgb24 for .rgb, else yuv420p",
+            show_default="from the name, else yuv420p, or rgb24 for .rgb",
             rich_help_panel=INPUT,
         ),
     ] = None,

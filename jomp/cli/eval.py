@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 
 def evaluate(
     clips: Annotated[
-        list[Path], typer.Argument(metavar="CLIP...", help="Videos, or folders of pictures.")
+        list[Path], typer.Argument(metavar="CLIP...", help="Anything that `jomp encode` reads.")
     ],
     out: Annotated[
         Path, Option("--out", "-o", metavar="DIR", help="Results. Run again to resume.")
@@ -64,6 +64,14 @@ def evaluate(
         ),
     ] = None,
     threads: Annotated[int | None, Option(help="Threads.", show_default="every core")] = None,
+    size: Annotated[
+        str | None,
+        Option(metavar="WxH", help="The size of raw frames.", show_default="from the name"),
+    ] = None,
+    pix_fmt: Annotated[
+        str | None,
+        Option(help="The FFmpeg pixel format of raw frames.", show_default="from the name"),
+    ] = None,
 ) -> None:
     """Measure rate and distortion from file sizes, against MPEG-2, x264 and x265."""
     from jomp_codec.files import refuse_overwrite
@@ -71,7 +79,11 @@ def evaluate(
     from jomp_evaluation.clips import Conditions
 
     conditions = Conditions(
-        frames=frames, intra_period=intra_period, scale=parse_size(scale, "--scale")
+        frames=frames,
+        intra_period=intra_period,
+        scale=parse_size(scale, "--scale"),
+        raw_size=parse_size(size, "--size"),
+        raw_pix_fmt=pix_fmt,
     )
     names = [name for name in dict.fromkeys(anchor or anchors.DEFAULT_ANCHORS) if name != "none"]
     models = _models(model, quality, use_float, runtime, threads)

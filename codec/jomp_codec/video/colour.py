@@ -99,6 +99,6 @@ def _untagged(frame: av.VideoFrame) -> av.VideoFrame:
     return plain
 
 
-def _stated(side: str, matrix: str, full_range: bool) -> dict:
+def _stated(side: str, matrix: str, full_range: bool) -> dict[str, Any]:
     levels = ColorRange.JPEG if full_range else ColorRange.MPEG
     return {f"{side}_colorspace": COLORSPACES[matrix], f"{side}_color_range": levels}

@@ -1,26 +1,20 @@
-"""Whatever FFmpeg can open: MP4, MKV, WebM, MPEG, single pictures, and folders of pictures."""
+"""Whatever FFmpeg can open: MP4, MKV, WebM, MPEG, and single pictures."""
 
-import re
-import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from fractions import Fraction
-from pathlib import Path
-from typing import Any, BinaryIO
+from typing import Any, BinaryIO, cast
 
 import av
 
-from jomp_codec.errors import InputWarning, JompError
-from jomp_codec.files import naming
+from jomp_codec.errors import JompError, counted
 from jomp_codec.limits import MAX_PIXELS
-from jomp_codec.video.source import Source, check_size
+from jomp_codec.video import timing
+from jomp_codec.video.source import Hints, Source, check_size, warn
 
-PICTURE_SUFFIXES = (
-    *(".png", ".jpg", ".jpeg", ".bmp", ".tif", ".tiff", ".webp"),
-    *(".ppm", ".pgm", ".pnm", ".jp2", ".dpx", ".exr"),
-)
 # A playlist may not open other files or hosts. FFmpeg counts its own padding among the pixels.
-OPTIONS = {"protocol_whitelist": "none", "max_pixels": str(MAX_PIXELS + MAX_PIXELS // 8)}
+PIXEL_LIMIT = {"max_pixels": str(MAX_PIXELS + MAX_PIXELS // 8)}
+OPTIONS = {"protocol_whitelist": "none", **PIXEL_LIMIT}
 # PyAV 18 fails on a title that is not UTF-8 unless it is told so. Later versions have no such flag.
 LENIENT: dict[str, Any] = {"metadata_errors": "replace"} if av.__version__.startswith("18.") else {}
 STATE_DURATION = ("matroska", "mov")  # for other formats FFmpeg estimates it
@@ -45,34 +39,85 @@ class _Nameless:
 
 
 @contextmanager
-def open_container(file: BinaryIO, name: str) -> Iterator[Source]:
-    try:
-        container = av.open(_Nameless(file), "r", options=OPTIONS, **LENIENT)
-    except av.FFmpegError as error:
-        problem = f"not a video or a picture, or a damaged one ({error.strerror})"
-        raise JompError(f"{name}: {problem}; for raw frames, give --size") from None
-    with container:
+def open_container(
+    file: BinaryIO, name: str, hints: Hints, demuxer: str | None = None
+) -> Iterator[Source]:
+    with _open(file, name, demuxer) as container:
         stream = container.streams.best("video")
         if not isinstance(stream, av.VideoStream) or stream.codec_context is None:
             raise JompError(f"{name}: it has no video stream that FFmpeg can decode")
         if (width := stream.codec_context.width) and (height := stream.codec_context.height):
             check_size(name, width, height)
-        rate = _fraction(stream.guessed_rate) or _fraction(stream.average_rate)
+        rate = timing.fraction(stream.guessed_rate) or timing.fraction(stream.average_rate)
         frames = _frames(container, stream, name)
-        yield Source(frames, rate, _fraction(stream.sample_aspect_ratio), stream.frames or None)
+        if rate and hints.timed and not (hints.rate or _is_picture(container) or hints.frames == 1):
+            if file.seekable():
+                rate = _true_rate(file, name, stream.index, rate, hints.frames)
+            else:
+                frames = _watch_rate(frames, name, timing.Timeline(container, stream, rate))
+        aspect = timing.fraction(stream.sample_aspect_ratio)
+        yield Source(frames, rate, aspect, stream.frames or None)
 
 
-def _fraction(ratio: Any) -> Fraction | None:
-    """PyAV 18 gives a Fraction or None. Later versions have their own type, which may be 0/0."""
-    known = ratio is not None and ratio.numerator > 0 and ratio.denominator > 0
-    return Fraction(ratio.numerator, ratio.denominator) if known else None
+def _open(file: BinaryIO, name: str, demuxer: str | None = None) -> av.container.InputContainer:
+    try:
+        container = av.open(_Nameless(file), "r", demuxer, options=OPTIONS, **LENIENT)
+    except av.FFmpegError as error:
+        problem = f"not a video or a picture, or a damaged one ({error.strerror})"
+        raise JompError(f"{name}: {problem}; for raw frames, give --size") from None
+    return cast(av.container.InputContainer, container)
+
+
+def _is_picture(container: av.container.InputContainer) -> bool:
+    return container.format.name.endswith("_pipe")
+
+
+def _true_rate(
+    file: BinaryIO, name: str, index: int, stated: Fraction, limit: int | None
+) -> Fraction:
+    """The stated rate if the frames keep to it, and else the rate that keeps their length."""
+    place = file.tell()
+    # Packets are quick to read, but a packet need not be one frame, so decoding has the last word.
+    for scan in (timing.packet_times, timing.frame_times):
+        file.seek(0)
+        with _open(file, name) as container:
+            timeline = scan(container, index, stated, limit)
+        file.seek(place)
+        if timeline.keeps_to(stated):
+            return stated
+    count, seconds, mean = len(timeline), float(timeline.length()), timeline.mean_rate()
+    if timeline.is_even():
+        return mean
+    warn(
+        name,
+        f"its frame rate varies; the length of {seconds:.2f} s is kept by spacing its "
+        f"{counted(count, 'frame')} evenly, at {float(mean):.5g} frames a second",
+    )
+    return mean
+
+
+def _watch_rate(
+    frames: Iterator[av.VideoFrame], name: str, timeline: timing.Timeline
+) -> Iterator[av.VideoFrame]:
+    for frame in frames:
+        timeline.add(frame)
+        yield frame
+    timeline.finish(None)
+    if not timeline.keeps_to(timeline.rate):
+        before, after = float(timeline.length()), float(len(timeline) / timeline.rate)
+        warn(
+            name,
+            f"its frame rate varies, and a pipe cannot be read ahead, so {before:.2f} s became "
+            f"{after:.2f} s; to keep the length, name the file or give "
+            f"--fps {float(timeline.mean_rate()):.5g}",
+        )
 
 
 def _frames(
     container: av.container.InputContainer, stream: av.VideoStream, name: str
 ) -> Iterator[av.VideoFrame]:
     """FFmpeg conceals damage and takes a cut for the end. Recordings need that, so only warn."""
-    if container.format.name.endswith("_pipe"):  # a picture, of which a part is no use
+    if _is_picture(container):  # of which a part is no use
         stream.codec_context.options = {**stream.codec_context.options, "err_detect": "explode"}
     count, seconds, is_damaged, has_warned = 0, 0.0, False, False
     for packet in container.demux():
@@ -81,41 +126,18 @@ def _frames(
         try:
             frames = stream.decode(packet) if packet.stream is stream else []
         except av.InvalidDataError:
-            if count:
+            # A recording may start in the middle of a frame. A photo's preview is no stand-in.
+            if count or container.format.name == "jpeg_pipe":
                 raise
-            frames, is_damaged = [], True  # a recording may start in the middle of a frame
+            frames, is_damaged = [], True
         for frame in frames:
             is_damaged = is_damaged or packet.is_corrupt or frame.is_corrupt
             if is_damaged and not has_warned:
                 has_warned = True
-                _warn(f"{name}: it is damaged near frame {count}; FFmpeg concealed that")
+                warn(name, f"it is damaged near frame {count}; FFmpeg concealed that")
             yield frame
             count += 1
     stated = (container.duration or 0) / av.time_base
-    slack = DURATION_SLACK + 1 / (_fraction(stream.guessed_rate) or 1)
+    slack = DURATION_SLACK + 1 / (timing.fraction(stream.guessed_rate) or 1)
     if count and container.format.name.startswith(STATE_DURATION) and seconds + slack < stated:
-        _warn(f"{name}: it is cut at frame {count}, after {seconds:.1f} of {stated:.1f} seconds")
-
-
-def _warn(message: str) -> None:
-    warnings.warn(message, InputWarning, stacklevel=2)
-
-
-def natural_key(path: Path) -> tuple[list[str | int], str]:
-    """Sorts 2.png before 10.png."""
-    parts = re.split("([0-9]+)", path.name.casefold())
-    return [int(part) if place % 2 else part for place, part in enumerate(parts)], path.name
-
-
-def picture_files(folder: Path) -> list[Path]:
-    with naming(folder, "read"):
-        visible = [path for path in folder.iterdir() if not path.name.startswith(".")]
-    return sorted((p for p in visible if p.suffix.lower() in PICTURE_SUFFIXES), key=natural_key)
-
-
-def read_picture(path: Path) -> av.VideoFrame:
-    with naming(path, "read"), path.open("rb") as file, open_container(file, str(path)) as source:
-        try:
-            return next(source.frames)
-        except (StopIteration, av.FFmpegError):
-            raise JompError(f"{path}: the picture is damaged or too large") from None
+        warn(name, f"it is cut at frame {count}, after {seconds:.1f} of {stated:.1f} seconds")

@@ -1,19 +1,25 @@
-"""Raw YUV or RGB frames, whose size and pixel format the user states."""
+"""Raw YUV or RGB frames, of a known size and pixel format."""
 
 from collections.abc import Iterator
+from fractions import Fraction
 from typing import BinaryIO
 
 import av
 
 from jomp_codec.errors import JompError
-from jomp_codec.video.source import Source, check_size
+from jomp_codec.video.source import Source
 
 
 def read_raw(
-    file: BinaryIO, name: str, length: int | None, size: tuple[int, int], pix_fmt: str
+    file: BinaryIO,
+    name: str,
+    length: int | None,
+    size: tuple[int, int],
+    pix_fmt: str,
+    rate: Fraction | None,
+    swapped: bool,
 ) -> Source:
-    """`length` is that of the file, or None for a pipe."""
-    check_size(name, *size)
+    """`length` is that of the file, or None for a pipe. `swapped` planes have V before U."""
     frame_bytes = frame_length(size, pix_fmt)
 
     def check_length(length: int) -> None:
@@ -30,10 +36,14 @@ def read_raw(
         while data := file.read(frame_bytes):
             seen += len(data)
             check_length(seen)
+            if swapped:
+                luma = size[0] * size[1]
+                middle = (luma + frame_bytes) // 2
+                data = data[:luma] + data[middle:] + data[luma:middle]
             yield from decoder.decode(av.Packet(data))
 
     check_length(length or 0)
-    return Source(frames(), count=length // frame_bytes if length else None)
+    return Source(frames(), rate, count=length // frame_bytes if length else None)
 
 
 def raw_codec(mode: str, size: tuple[int, int], pix_fmt: str) -> av.VideoCodecContext:

@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 from fractions import Fraction
 from itertools import chain
 from pathlib import Path
-from typing import cast
+from typing import BinaryIO, cast
 
 import av
 import numpy as np
@@ -18,26 +18,27 @@ import numpy as np
 from jomp_codec.bitstream import MAGIC, VideoFormat
 from jomp_codec.errors import JompError
 from jomp_codec.files import PathLike, naming
-from jomp_codec.video import colour, containers, raw, y4m
-from jomp_codec.video.source import Source, check_size, damaged
+from jomp_codec.video import (
+    colour,
+    containers,
+    heif,
+    jpeg,
+    raw_format,
+    sequences,
+    stills,
+    tiff,
+    y4m,
+)
+from jomp_codec.video.heif_boxes import is_heif
+from jomp_codec.video.orientation import Turn
+from jomp_codec.video.source import Hints, Source, check_size, damaged
 
-RAW_FORMATS = {".yuv": "yuv420p", ".rgb": "rgb24"}
+__all__ = ["NO_HINTS", "UNTIMED", "Hints", "Video", "from_arrays", "open_video"]
+
 CONTAINER_SUFFIXES = (".mp4", ".mov", ".mkv", ".webm", ".mpg", ".mpeg", ".avi", ".ts", ".y4m")
 DEFAULT_RATE = Fraction(25)
-
-
-@dataclass(frozen=True)
-class Hints:
-    """What the user says of an input. The size and pixel format are for raw frames only."""
-
-    size: tuple[int, int] | None = None
-    pix_fmt: str | None = None
-    rate: Fraction | None = None
-    matrix: str | None = None
-    full_range: bool | None = None
-
-
 NO_HINTS = Hints()
+UNTIMED = Hints(timed=False)
 
 
 @dataclass(frozen=True)
@@ -49,19 +50,25 @@ class Video:
 
 
 @contextmanager
-def open_video(path: PathLike, hints: Hints = NO_HINTS) -> Iterator[Video]:
-    """Open a file, a folder of pictures, or standard input for "-"."""
+def open_video(
+    path: PathLike, hints: Hints = NO_HINTS, *, short_side: int | None = None
+) -> Iterator[Video]:
+    """Open a file, a folder of pictures, a pattern such as im%05d.png, or standard input for "-".
+
+    Frames whose shorter side is longer than `short_side` are scaled down to it.
+    """
     name = "standard input" if path == "-" else str(path)
     with ExitStack() as stack:
         with naming(name, "read"):
-            if path != "-" and Path(path).is_dir():
-                video = _folder(Path(path), hints)
-            else:
-                file = (
-                    sys.stdin.buffer if path == "-" else stack.enter_context(Path(path).open("rb"))
+            if path == "-":
+                video = _convert(
+                    _source(sys.stdin.buffer, name, hints, stack), name, hints, short_side
                 )
-                source = _source(cast(io.BufferedReader, file), name, hints, stack)
-                video = _convert(source, name, hints)
+            elif pictures := sequences.picture_files(Path(path)):
+                video = _sequence(name, pictures, hints, short_side)
+            else:
+                file = stack.enter_context(Path(path).open("rb"))
+                video = _convert(_source(file, name, hints, stack), name, hints, short_side)
         yield video
 
 
@@ -77,7 +84,8 @@ def from_arrays(frames: Iterable[np.ndarray], hints: Hints = NO_HINTS) -> Video:
     return Video(video, chain([first], arrays))
 
 
-def _source(file: io.BufferedReader, name: str, hints: Hints, stack: ExitStack) -> Source:
+def _source(opened: BinaryIO, name: str, hints: Hints, stack: ExitStack) -> Source:
+    file = cast(io.BufferedReader, opened)
     status, start, suffix = os.fstat(file.fileno()), file.peek(), Path(name).suffix.lower()
     length = status.st_size - file.tell() if stat.S_ISREG(status.st_mode) else None
     if not start:
@@ -85,16 +93,26 @@ def _source(file: io.BufferedReader, name: str, hints: Hints, stack: ExitStack) 
     if y4m.MAGIC.startswith(start[: len(y4m.MAGIC)]) and len(start) > 3:
         _refuse_raw_hints(name, hints)
         return y4m.read_y4m(file, name, length)
-    if suffix in (*CONTAINER_SUFFIXES, *containers.PICTURE_SUFFIXES):
+    if suffix in (*CONTAINER_SUFFIXES, *sequences.PICTURE_SUFFIXES):
         _refuse_raw_hints(name, hints)
-    if hints.size:
-        pix_fmt = hints.pix_fmt or RAW_FORMATS.get(suffix, "yuv420p")
-        return raw.read_raw(file, name, length, hints.size, pix_fmt)
-    if hints.pix_fmt or suffix in RAW_FORMATS:
-        raise JompError(f"{name}: raw frames do not state their size; give --size WxH")
+    if hints.size or hints.pix_fmt or raw_format.is_raw(name):
+        return raw_format.open_raw(file, name, length, hints)
     if start.startswith(MAGIC):
         raise JompError(f"{name}: this is a jomp stream already; `jomp decode` reads it")
-    return stack.enter_context(containers.open_container(file, name))
+    if start.startswith(jpeg.MAGIC) and suffix not in jpeg.MOTION_SUFFIXES:
+        return stack.enter_context(jpeg.open_jpeg(file, name, hints))
+    if start.startswith(tiff.MAGICS):
+        return tiff.read_tiff(file.read(), name, hints)
+    if start.startswith(b"RIFF") and start[8:12] == b"WEBP":
+        data = file.read()
+        source = stack.enter_context(containers.open_container(io.BytesIO(data), name, hints))
+        return replace(source, orientation=stills.exif_orientation(data))
+    if is_heif(start):
+        data = file.read()
+        return heif.read_heif(data, name, hints) or stack.enter_context(
+            containers.open_container(io.BytesIO(data), name, hints)
+        )
+    return stack.enter_context(containers.open_container(file, name, hints))
 
 
 def _refuse_raw_hints(name: str, hints: Hints) -> None:
@@ -102,14 +120,17 @@ def _refuse_raw_hints(name: str, hints: Hints) -> None:
         raise JompError(f"{name} states its own size; --size and --pix-fmt are for raw frames")
 
 
-def _folder(folder: Path, hints: Hints) -> Video:
-    _refuse_raw_hints(str(folder), hints)
-    paths = containers.picture_files(folder)
-    if not paths:
-        raise JompError(f"{folder}: it has no pictures ({' '.join(containers.PICTURE_SUFFIXES)})")
+def _sequence(name: str, paths: list[Path], hints: Hints, short_side: int | None) -> Video:
+    _refuse_raw_hints(name, hints)
+    if paths[0].suffix.lower() in (*CONTAINER_SUFFIXES, *raw_format.RAW_SUFFIXES):
+        raise JompError(f"{name}: a numbered pattern is for pictures; join these files first")
+    each = replace(hints, timed=False)
 
     def picture(path: Path) -> Video:
-        return _convert(Source(iter([containers.read_picture(path)])), str(path), hints)
+        with naming(path, "read"), path.open("rb") as file, ExitStack() as stack:
+            source = replace(_source(file, str(path), each, stack), aspect=None)
+            video = _convert(source, str(path), each, short_side)
+            return replace(video, frames=iter([next(video.frames)]))
 
     first = picture(paths[0])
 
@@ -125,13 +146,16 @@ def _folder(folder: Path, hints: Hints) -> Video:
     return Video(first.format, frames(), len(paths))
 
 
-def _convert(source: Source, name: str, hints: Hints) -> Video:
+def _convert(source: Source, name: str, hints: Hints, short_side: int | None) -> Video:
     with _decoding(name, 0):
         first = next(source.frames, None)
     if first is None:
         raise JompError(f"{name}: it has no frame that can be decoded")
-    size, turn, converter = (first.width, first.height), _Turn.of(first), colour.Converter()
+    size, converter = (first.width, first.height), colour.Converter()
+    turn = Turn.of(first, source.orientation)
     check_size(name, *size)
+    if short_side and (scale := short_side / min(size)) < 1:
+        size = round(size[0] * scale), round(size[1] * scale)
 
     def colours(frame: av.VideoFrame) -> tuple[str, bool]:
         matrix = hints.matrix or source.matrix or colour.tagged_matrix(frame)
@@ -164,26 +188,3 @@ def _decoding(name: str, number: int) -> Iterator[None]:
             yield
         except av.FFmpegError as error:
             raise damaged(name, number, f"cannot decode frame {number}: {error.strerror}") from None
-
-
-@dataclass(frozen=True)
-class _Turn:
-    """A display matrix, to the nearest quarter turn. EXIF orientation arrives as one too."""
-
-    transpose: bool = False
-    across: int = 1
-    down: int = 1
-
-    @classmethod
-    def of(cls, frame: av.VideoFrame) -> "_Turn":
-        matrix = frame.side_data.get("DISPLAYMATRIX")
-        if matrix is None:
-            return cls()
-        a, b, _, c, d = np.frombuffer(bytes(matrix), np.int32)[:5].tolist()
-        transpose = abs(b) > abs(a)
-        across, down = (c, b) if transpose else (a, d)
-        return cls(transpose, -1 if across < 0 else 1, -1 if down < 0 else 1)
-
-    def apply(self, pixels: np.ndarray) -> np.ndarray:
-        turned = pixels.swapaxes(0, 1) if self.transpose else pixels
-        return np.ascontiguousarray(turned[:: self.down, :: self.across])

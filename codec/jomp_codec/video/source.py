@@ -1,13 +1,29 @@
 """What each kind of input gives: FFmpeg frames, and what the file says about showing them."""
 
+import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
 from fractions import Fraction
 
 import av
 
-from jomp_codec.errors import JompError
+from jomp_codec.errors import InputWarning, JompError
 from jomp_codec.limits import size_problem
+
+
+@dataclass(frozen=True)
+class Hints:
+    """What the user says of an input. The size and pixel format are for raw frames only."""
+
+    size: tuple[int, int] | None = None
+    pix_fmt: str | None = None
+    rate: Fraction | None = None
+    matrix: str | None = None
+    full_range: bool | None = None
+    frames: int | None = None
+    """How many will be taken, if not all. A variable rate is averaged over these."""
+    timed: bool = True
+    """False if the rate will not be used, which saves reading ahead."""
 
 
 @dataclass(frozen=True)
@@ -20,6 +36,12 @@ class Source:
     matrix: str | None = None
     full_range: bool | None = None
     """With `matrix`, in place of the tags of each frame."""
+    orientation: int | None = None
+    """As in EXIF, for frames that have no display matrix."""
+
+
+def warn(name: str, problem: str) -> None:
+    warnings.warn(f"{name}: {problem}", InputWarning, stacklevel=2)
 
 
 def damaged(name: str, good_frames: int, problem: str) -> JompError:

@@ -8,7 +8,6 @@ from PIL import Image, ImageOps
 
 from jomp_codec.errors import InputWarning, JompError
 from jomp_codec.metrics import psnr
-from jomp_codec.video.reader import Hints, open_video
 from support.clips import (
     bar_error,
     colour_bars,
@@ -19,15 +18,11 @@ from support.clips import (
     write_y4m,
 )
 from support.coding import ffmpeg
+from support.reading import read
 from support.toy_codec import toy_frames
 
 BARS = colour_bars()
 SUBSAMPLING = {"411": (4, 1), "420": (2, 2), "422": (2, 1), "444": (1, 1)}
-
-
-def read(path, **hints):
-    with open_video(path, Hints(**hints)) as video:
-        return video.format, list(video.frames)
 
 
 def y4m(folder, tags, data, size="W128 H16"):

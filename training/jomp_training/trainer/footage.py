@@ -7,18 +7,23 @@ from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
 
-import av
 import numpy as np
 
 from jomp_codec.errors import JompError
 from jomp_codec.files import atomic_file, read_text
+from jomp_codec.video.raw_format import is_raw
+from jomp_codec.video.raw_names import parse_name
+from jomp_codec.video.reader import UNTIMED, open_video
+from jomp_codec.video.sequences import PHOTO_SUFFIXES
+from jomp_codec.video.source import warn
 
-PICTURES = {".png", ".jpg", ".jpeg", ".bmp", ".webp", ".tif", ".tiff", ".ppm"}
+PICTURES = {".png", ".jpg", ".jpeg", ".bmp", ".webp", ".tif", ".tiff", ".ppm", *PHOTO_SUFFIXES}
 VIDEOS = {".mp4", ".mkv", ".webm", ".mov", ".avi", ".mpg", ".mpeg", ".m4v", ".ts", ".y4m"}
 VIDEO_SHORT_SIDE = 256
 PICTURE_SHORT_SIDE = 512
 """Sources are scaled down to these, which hides the artefacts of their own compression."""
 MAX_FRAMES = 600
+CACHE_VERSION = 2  # raise it when a file would give other pixels
 VIMEO_FRAME = re.compile(r"im\d\.png")
 
 
@@ -46,11 +51,12 @@ def find_footage(folder: Path, cache: Path, progress: Callable[[Path], None]) ->
         suffix = path.suffix.lower()
         if VIMEO_FRAME.fullmatch(path.name):
             sequences.setdefault(path.parent, []).append(path)
-        elif suffix in VIDEOS | PICTURES:
+        elif is_raw(path.name) and not parse_name(path.name).size:
+            warn(str(path), "it is left out; put its size in its name, as in clip_1920x1080.yuv")
+        elif suffix in VIDEOS | PICTURES or is_raw(path.name):
             progress(path)
-            clip = _cached(
-                path, cache, VIDEO_SHORT_SIDE if suffix in VIDEOS else PICTURE_SHORT_SIDE
-            )
+            short_side = PICTURE_SHORT_SIDE if suffix in PICTURES else VIDEO_SHORT_SIDE
+            clip = _cached(path, cache, short_side)
             (footage.videos if clip.length > 1 else footage.pictures).append(clip)
     footage.videos.extend(_sequence(paths) for paths in sequences.values())
     if not footage.videos and not footage.pictures:
@@ -77,7 +83,7 @@ def _sequence(paths: list[Path]) -> Clip:
 
 def _cached(path: Path, cache: Path, short_side: int) -> Clip:
     status = path.stat()
-    key = f"{path.resolve()} {status.st_size} {status.st_mtime_ns} {short_side}"
+    key = f"{path.resolve()} {status.st_size} {status.st_mtime_ns} {short_side} {CACHE_VERSION}"
     stored = cache / f"{hashlib.sha256(key.encode()).hexdigest()[:24]}.npy"
     if not stored.exists():
         frames = _decode(path, short_side)
@@ -88,17 +94,5 @@ def _cached(path: Path, cache: Path, short_side: int) -> Clip:
 
 
 def _decode(path: Path, short_side: int) -> np.ndarray:
-    frames: list[np.ndarray] = []
-    try:
-        with av.open(str(path)) as container:
-            for frame in islice(container.decode(video=0), MAX_FRAMES):
-                if not frames:
-                    scale = min(1, short_side / min(frame.width, frame.height))
-                    width, height = round(frame.width * scale), round(frame.height * scale)
-                scaled = frame.reformat(width, height, "rgb24", interpolation="BICUBIC")
-                frames.append(scaled.to_ndarray())
-    except (av.FFmpegError, IndexError) as error:
-        raise JompError(f"{path}: cannot be read as video or a picture ({error})") from None
-    if not frames:
-        raise JompError(f"{path}: holds no frames")
-    return np.stack(frames)
+    with open_video(path, UNTIMED, short_side=short_side) as video:
+        return np.stack(list(islice(video.frames, MAX_FRAMES)))

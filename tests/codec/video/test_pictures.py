@@ -1,0 +1,154 @@
+import struct
+from io import BytesIO
+
+import numpy as np
+import pytest
+from PIL import Image, ImageOps
+
+from jomp_codec.errors import InputWarning, JompError
+from jomp_codec.metrics import psnr
+from support.coding import ffmpeg
+from support.footage import drifting_scene
+from support.reading import largest_error, read, read_quietly
+
+PIXELS, OTHER = (drifting_scene(seed, 1, 32, 48)[0] for seed in (0, 1))
+PICTURE, SECOND = Image.fromarray(PIXELS), Image.fromarray(OTHER)
+DEEP = PIXELS.astype(np.uint16) * 257
+
+
+def saved(picture, form="JPEG", **options):
+    picture.save(file := BytesIO(), form, **options)
+    return file.getvalue()
+
+
+def with_segment(data, marker, body):
+    return data[:2] + struct.pack(">BBH", 255, marker, len(body) + 2) + body + data[2:]
+
+
+def turned(orientation):
+    exif = Image.Exif()
+    exif[0x0112] = orientation
+    return exif
+
+
+PLAIN, SMALL = saved(PICTURE), saved(SECOND.convert("L").resize((24, 16)))
+JPEGS = {
+    "stereo": saved(PICTURE, "MPO", save_all=True, append_images=[SECOND.copy()]),
+    "gain map": PLAIN + SMALL,
+    "preview": with_segment(PLAIN, 0xED, b"Photoshop 3.0\0" + SMALL + bytes(40000)) + SMALL,
+    "motion photo": PLAIN + b"\0\0\0\x14ftypmp42" + np.random.default_rng(0).bytes(200000),
+    "bad exif": with_segment(PLAIN, 0xE1, b"Exif\0\0MM\0*\xff\xff\xff\xff"),
+}
+
+
+@pytest.mark.parametrize("name", ["a.jpg", "download"])
+@pytest.mark.parametrize("kind", JPEGS)
+def test_a_jpeg_is_its_first_picture(tmp_path, kind, name):
+    (tmp_path / name).write_bytes(JPEGS[kind])
+    (tmp_path / "plain.jpg").write_bytes(PLAIN)
+    assert np.array_equal(read_quietly(tmp_path / name)[1], read(tmp_path / "plain.jpg")[1])
+
+
+@pytest.mark.parametrize(("name", "count"), [("a.mjpeg", 3), ("camera", 3), ("a.JPG", 1)])
+def test_motion_jpeg_is_video(tmp_path, name, count):
+    (tmp_path / name).write_bytes(PLAIN + saved(SECOND) + PLAIN)
+    assert len(read(tmp_path / name)[1]) == count
+
+
+def test_a_preview_does_not_stand_in_for_a_damaged_picture(tmp_path):
+    (tmp_path / "a.jpg").write_bytes(PLAIN[:-150] + SMALL)
+    with pytest.raises(JompError, match=r"a\.jpg: .*damaged"):
+        read(tmp_path / "a.jpg")
+
+
+@pytest.mark.parametrize("orientation", range(1, 9))
+@pytest.mark.parametrize("form", ["TIFF", "MPO", "WEBP", "PNG"])
+def test_every_format_stands_upright(tmp_path, form, orientation):
+    stereo = {"save_all": True, "append_images": [SECOND.copy()], "subsampling": 0, "quality": 95}
+    exif, path = turned(orientation), tmp_path / f"a.{form}"
+    PICTURE.save(path, form, exif=exif, **(stereo if form == "MPO" else {"lossless": True}))
+    expected = PICTURE.copy()
+    expected.info["exif"] = exif.tobytes()
+    (frame,) = read_quietly(path)[1]
+    assert psnr(frame, np.asarray(ImageOps.exif_transpose(expected))) > 35
+
+
+@pytest.mark.parametrize("compression", ["raw", "tiff_lzw"])
+@pytest.mark.parametrize("mode", ["RGB", "RGBA", "L", "LA", "P", "1", "CMYK"])
+def test_tiff_with_everyday_tags(tmp_path, mode, compression):
+    picture, path = PICTURE.convert(mode), tmp_path / "a.tif"
+    picture.save(path, compression=compression, dpi=(300, 300), tiffinfo={700: b"<x/>"})
+    assert np.array_equal(read_quietly(path)[1], [picture.convert("RGB")])
+
+
+def write_tiff(path, samples, *, tile=None, planar=False, order="<", **named):
+    """Uncompressed, by the TIFF 6.0 specification. Other tags are named like t274."""
+    height, width, count = samples.shape
+    planes = np.split(samples, count, 2) if planar else [samples]
+    if tile:
+        places = [(y, x) for y in range(0, height, tile) for x in range(0, width, tile)]
+        planes = [plane[y : y + tile, x : x + tile] for plane in planes for y, x in places]
+    chunks = [plane.astype(plane.dtype.newbyteorder(order)).tobytes() for plane in planes]
+    starts, lengths = 8 + len(chunks[0]) * np.arange(len(chunks)), [*map(len, chunks)]
+    tags = {256: [width], 257: [height], 258: [8 * samples.itemsize] * count, 259: [1]}
+    tags |= {262: [1 + (count > 2)], 277: [count], 284: [1 + planar], 296: [2]}
+    tags |= {339: [3] * count} if samples.dtype.kind == "f" else {}
+    tags |= {322: [tile], 323: [tile], 324: starts, 325: lengths} if tile else {}
+    tags |= {} if tile else {273: starts, 278: [height], 279: lengths}
+    tags |= {int(name[1:]): [value] for name, value in named.items()}
+    body, entries = b"".join(chunks), b""
+    for tag, values in sorted(tags.items()):
+        field = struct.pack(f"{order}{len(values)}H", *values)
+        if len(field) > 4:
+            body, field = body + field, struct.pack(f"{order}I", 8 + len(body))
+        entries += struct.pack(f"{order}HHI4s", tag, 3, len(values), field)
+    head = struct.pack(f"{order}2sHI", b"II" if order == "<" else b"MM", 42, 8 + len(body))
+    path.write_bytes(head + body + struct.pack(f"{order}H", len(tags)) + entries + bytes(4))
+    return path
+
+
+@pytest.mark.parametrize("order", "<>")
+@pytest.mark.parametrize("layout", [{}, {"tile": 16}, {"planar": True}])
+@pytest.mark.parametrize(
+    "samples", [PIXELS, DEEP, DEEP[..., :1]], ids=["8 bits", "16 bits", "grey"]
+)
+def test_tiff_layouts(tmp_path, samples, layout, order):
+    (frame,) = read_quietly(write_tiff(tmp_path / "a.tif", samples, order=order, **layout))[1]
+    expected = np.broadcast_to(PIXELS[..., : samples.shape[2]], PIXELS.shape)
+    assert largest_error(frame, expected) <= 1
+
+
+def test_rarer_grey_tiffs(tmp_path):
+    path, grey = tmp_path / "a.tif", PIXELS[..., :1].repeat(3, 2)
+    for samples, tags, expected in [
+        (DEEP[..., :2], {"t338": 2, "t274": 3}, grey[::-1, ::-1]),
+        (DEEP[..., :1], {"t262": 0}, 255 - grey),
+        (PIXELS[..., :1] / np.float32(255), {}, grey),
+    ]:
+        assert largest_error(read_quietly(write_tiff(path, samples, **tags))[1], [expected]) <= 1
+    with pytest.warns(InputWarning, match="no black and white"):
+        (frame,) = read(write_tiff(path, PIXELS[..., :1] * np.float32(7)))[1]
+    assert (frame.min(), frame.max()) == (0, 255)
+
+
+def test_a_yuv_tiff_keeps_its_colours(tmp_path):
+    PICTURE.save(tmp_path / "a.png")
+    ffmpeg("-i", tmp_path / "a.png", "-pix_fmt", "yuv444p", tmp_path / "a.tif")
+    assert psnr(read(tmp_path / "a.tif")[1][0], PIXELS) > 40
+
+
+def test_further_pages_draw_a_warning(tmp_path):
+    PICTURE.save(tmp_path / "a.tif", save_all=True, append_images=[SECOND.copy()] * 2)
+    with pytest.warns(InputWarning, match="3 pages, and only the first"):
+        assert np.array_equal(read(tmp_path / "a.tif")[1], [PIXELS])
+
+
+def test_tiffs_that_cannot_be_read_say_why(tmp_path):
+    path = tmp_path / "a.tif"
+    with pytest.raises(JompError, match=r"a\.tif: .*3 x 32-bit floating-point"):
+        read(write_tiff(path, PIXELS.astype(np.float32)))
+    with pytest.raises(JompError, match=r"a\.tif: only its preview"):
+        read(write_tiff(path, PIXELS, t254=1, t330=8))
+    path.write_bytes(saved(PICTURE, "TIFF", dpi=(72, 72))[:-900])
+    with pytest.raises(JompError, match=r"a\.tif: .*damaged"):
+        read(path)
