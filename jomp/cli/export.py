@@ -10,6 +10,7 @@ from typer import Option
 class Profile(StrEnum):
     INT64 = "int64"
     INT32 = "int32"
+    GPU = "gpu"
 
 
 def export(
@@ -22,7 +23,11 @@ def export(
     ],
     output: Annotated[Path, Option("--output", "-o", metavar="DIR", help="The bundle to write.")],
     profile: Annotated[
-        Profile, Option(help="int32 suits runtimes that lack exact 64-bit integers.")
+        Profile,
+        Option(
+            help="int32 suits runtimes that lack exact 64-bit integers, and gpu suits CUDA, "
+            "TensorRT, DirectML and WebGPU."
+        ),
     ] = Profile.INT64,
     baseline: Annotated[
         bool, Option(help="Add the FP32 graphs, for --float and the drift experiment.")
@@ -32,7 +37,7 @@ def export(
         Option("--paper-constants", help="Algorithm 1 as printed: n_in 4, n_out 40, floor shifts."),
     ] = False,
 ) -> None:
-    """Write a bundle of integer-only ONNX graphs, proved and audited."""
+    """Write a bundle of integer ONNX graphs, proved and audited."""
     from jomp import exporting
     from jomp_codec.files import read_json
 

@@ -5,7 +5,7 @@ from importlib.util import find_spec
 
 from jomp_codec.errors import JompError
 
-PROFILES = ("int64", "int32")
+PROFILES = ("int64", "int32", "gpu")
 
 
 def missing_extra(extra: str, *modules: str) -> str | None:

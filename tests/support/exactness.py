@@ -12,10 +12,12 @@ MOVES = {
     *("Concat", "Constant", "Expand", "Gather", "Identity", "Pad", "Range", "Reshape", "Shape"),
     *("Slice", "Transpose", "Unsqueeze"),
 }
-SHARED = {*ARITHMETIC, *ORDERING, *MOVES, "BitwiseAnd", "Cast", "Div", "ReduceMax", "ReduceSum"}
+SHARED = {*ARITHMETIC, *MOVES, "Cast", "Div", "MatMul", "Max", "Min", "ReduceMax", "ReduceSum"}
 ALLOWED = {
-    "int64": {*SHARED, "MatMul", "CastLike", "Less", "Greater", "ConvInteger", "QLinearConv"},
-    "int32": {*SHARED, "BitwiseOr", "MatMul"},
+    "int64": {*SHARED, *ORDERING, "BitwiseAnd", "CastLike", "Less", "Greater"}
+    | {"ConvInteger", "QLinearConv"},
+    "int32": {*SHARED, *ORDERING, "BitwiseAnd", "BitwiseOr"},
+    "gpu": SHARED,
 }
 
 
@@ -60,7 +62,25 @@ def broken_rule(profile, op_type, operands, result):
         return "is not in int32"
     if op_type == "ConvInteger" and any(x.dtype != np.uint8 for x in operands):
         return "has a signed operand"
+    if op_type in ARITHMETIC and result.dtype == np.uint8:
+        return "is in uint8"
     if profile == "int32":
+        return broken_float_rule(op_type, operands, result)
+    return broken_gpu_rule(op_type, operands, result) if profile == "gpu" else None
+
+
+def broken_gpu_rule(op_type, operands, result):
+    if result.dtype == np.int64 and result.ndim > 1:
+        return "gives int64"
+    if op_type == "Pad" and result.dtype != np.float32:
+        return "pads integers"
+    if op_type != "Cast" and result.dtype.itemsize < 4:
+        return "is narrower than int32"
+    if result.dtype == np.float32 and np.any((result % 1 != 0) | (np.abs(result) > FLOAT_EXACT)):
+        return "gives a float that is no integer within 2^24"
+    if op_type == "MatMul":
+        if max(np.abs(x).max() for x in operands) > 2**11:
+            return "has an operand that TF32 rounds"
         return broken_float_rule(op_type, operands, result)
     return None
 

@@ -1,4 +1,4 @@
-"""The check that a decoder graph is integer-only, made on the nodes that a runtime executes."""
+"""The check that a decoder graph holds only integers, made on the nodes that a runtime executes."""
 
 from collections.abc import Iterator
 
@@ -8,6 +8,8 @@ from onnx import TensorProto, numpy_helper
 from onnx.inliner import inline_local_functions
 
 from jomp_codec.errors import GraphError
+from jomp_codec.onnx_files import profile_of
+from jomp_exporter.lowering.float_audit import FloatProof
 
 INTEGER_TYPES = {
     TensorProto.BOOL,
@@ -27,6 +29,7 @@ def audit(model: onnx.ModelProto) -> None:
     """Raise unless every tensor is known to be an integer once all functions are inlined.
 
     The one exception is a constant power of two that is read only as a scale of QLinearConv.
+    In the gpu profile a float32 tensor passes too, if it is proved to hold integers below 2^24.
     """
     try:
         inlined = inline_local_functions(model)
@@ -35,11 +38,13 @@ def audit(model: onnx.ModelProto) -> None:
         cause = str(error).strip().splitlines()[0]
         raise GraphError(f"graph {model.graph.name}: its types are in conflict: {cause}") from None
     layers = {output: node.name for node in model.graph.node for output in node.output}
-    for subject, problem in _problems(graph, layers):
+    for subject, problem in _problems(graph, layers, profile_of(model) == "gpu"):
         raise GraphError(f"graph {model.graph.name}, {subject}: {problem}")
 
 
-def _problems(graph: onnx.GraphProto, layers: dict[str, str]) -> Iterator[tuple[str, str]]:
+def _problems(
+    graph: onnx.GraphProto, layers: dict[str, str], allows_floats: bool
+) -> Iterator[tuple[str, str]]:
     described = (*graph.input, *graph.value_info, *graph.output)
     types = {info.name: info.type.tensor_type.elem_type for info in described}
     given = {tensor.name: tensor.data_type for tensor in graph.initializer}
@@ -48,14 +53,17 @@ def _problems(graph: onnx.GraphProto, layers: dict[str, str]) -> Iterator[tuple[
     for name, kind in given.items():
         if kind not in INTEGER_TYPES:
             yield f"tensor {name}", f"it is {_type_name(kind)}, not an integer"
-    scales = _exact_scales(graph)
+    scales, floats = _exact_scales(graph), FloatProof(graph, types)
+    allowed = INTEGER_TYPES | ({TensorProto.FLOAT} if allows_floats else set())
     for position, node in enumerate(graph.node):
         kinds = [types.get(name, 0) for name in node.output if name and name not in scales]
-        problems = [f"gives {_type_name(kind)}" for kind in kinds if kind not in INTEGER_TYPES]
+        problems = [f"gives {_type_name(kind)}" for kind in kinds if kind not in allowed]
         if any(attribute.HasField("g") or attribute.graphs for attribute in node.attribute):
             problems.append("holds a subgraph, which could hide a float")
         if node.domain or node.op_type not in EXACT_OPERATORS:
             problems.append("is not known to be exact on integers")
+        if allows_floats and not problems and (doubt := floats.problem(node)):
+            problems.append(doubt)
         for problem in problems:
             # Inlining keeps the order, and a function ends with the node that gives its result.
             later = (name for step in graph.node[position:] for name in step.output)

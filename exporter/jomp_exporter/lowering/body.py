@@ -15,6 +15,9 @@ from jomp_exporter.lowering.values import Input, Tensor, Term, Value, fits_int32
 class Body(ABC):
     quantized_operators = False
     """Whether the profile may use QLinearConv."""
+    byte_tensors = True
+    """Whether uint8 tensors pass between functions as they are, and not as int32."""
+    word_bits = 64
 
     def __init__(self, inputs: Sequence[Range], result: Range) -> None:
         self.inputs = [Input.named(f"x{index}", known) for index, known in enumerate(inputs)]
@@ -76,6 +79,10 @@ class Body(ABC):
 
     def rounded_product(self, a: Input, b: Input, shift: int) -> Value:
         return self.round_shift(self.multiply(a, b), shift)
+
+    def bounded_product(self, a: Value, b: Value, high: int) -> Value:
+        """The product of two int32, which the caller has proved to be from 0 to an int32 `high`."""
+        return self.multiply(a, b).within(0, high)
 
     def absolute(self, x: Value) -> Value:
         return self.maximum(x, -x)
@@ -140,6 +147,17 @@ class Body(ABC):
         low, high = min(part.low for part in parts), max(part.high for part in parts)
         return Value.of(Tensor(name, tensors[0].dtype, low, high))
 
+    def take(self, x: Value, axis: int, positions: Sequence[int]) -> Value:
+        """The elements at these positions along an axis. Negative ones count from the end."""
+        return self.move(
+            x, "Gather", self.nodes.array(positions, (len(positions),)).name, axis=axis
+        )
+
+    def bordered(self, x: Value, axis: int, before: Sequence[int], after: Sequence[int]) -> Value:
+        """Extend an axis at both ends with copies of the elements at these positions."""
+        first, last = ([self.take(x, axis, border)] if border else [] for border in (before, after))
+        return self.concat([*first, x, *last], axis)
+
     def pad(self, x: Value, pads: Sequence[int], value: int | None = None) -> Value:
         """Extend the top, left, bottom and right with `value`, or else with the edges."""
         if not any(pads):
@@ -162,8 +180,9 @@ class Body(ABC):
     def _node(self, op_type: str, operands: Sequence[Tensor], low: int, high: int) -> Tensor:
         """One element-wise node, in the narrowest word that holds its operands and its result."""
         bounds = [low, high, *(t.low for t in operands), *(t.high for t in operands)]
-        if not -(2**63) <= min(bounds) <= max(bounds) < 2**63:
-            raise OverflowError(f"the lowering needs {op_type} beyond 64 bits")
+        limit = 1 << (self.word_bits - 1)
+        if not -limit <= min(bounds) <= max(bounds) < limit:
+            raise OverflowError(f"the lowering needs {op_type} beyond {self.word_bits} bits")
         dtype = "int32" if fits_int32(*bounds) else "int64"
         names = [
             self.nodes.cast(t, dtype).name if t.name else self.nodes.scalar(t.low, dtype)
@@ -207,6 +226,8 @@ class Body(ABC):
         return self._add_up(x, sorted(x.terms, key=lambda term: not term[0].constant))
 
     def _add_up(self, x: Value, terms: list[Term]) -> Tensor:
+        # A tensor of zeros is there for its shape, and its coefficient may fit no word.
+        terms = [(t, c if t.magnitude else 1) for t, c in terms]
         parts = [
             (t if abs(c) == 1 else self._product(t, self._number(abs(c))), c > 0) for t, c in terms
         ]

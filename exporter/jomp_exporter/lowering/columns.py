@@ -7,9 +7,8 @@ import numpy as np
 from jomp_codec.operators.window import Window
 from jomp_exporter.lowering.body import Body
 from jomp_exporter.lowering.limbs import Weights, tap_spans
-from jomp_exporter.lowering.values import Input, Tensor, Value
+from jomp_exporter.lowering.values import EXACT, Input, Tensor, Value
 
-EXACT = 2**24
 DIGIT_COUNTS = sorted(product(range(1, 9), repeat=2), key=lambda pair: (pair[0] * pair[1], pair[1]))
 
 
@@ -23,7 +22,7 @@ def correlate_columns(body: Body, window: Window, x: Value, weight: Input, zero:
     weights = Weights(matrix - zero, Weights.of(weight, zero).elements)
     sides = body.nodes.sides(body.tensor(views[0]).name)
     total = Value.sum([])
-    for digit, weight_digit, factor in _fewest_products(body, columns, weights):
+    for digit, weight_digit, factor in fewest_products(body, columns, weights):
         operands = body.tensor(weight_digit.value).name, body.tensor(digit).name
         sums = Tensor(
             body.nodes.call("MatMul", *operands), "int32", *weight_digit.sum_bounds(digit)
@@ -43,11 +42,21 @@ def _views(body: Body, window: Window, x: Value, weight: np.ndarray) -> list[Val
     ]
 
 
-def _fewest_products(body: Body, x: Value, weights: Weights) -> list[tuple[Value, Weights, int]]:
+def fewest_products(
+    body: Body, x: Value, weights: Weights, *, operands: int = EXACT, sums: int = EXACT
+) -> list[tuple[Value, Weights, int]]:
+    """Pairs of digits, with their factor, whose operands and partial sums keep to these bounds.
+
+    Digits of two bits always do: a sum has at most 2^20 terms, each then at most 3 times 2.
+    """
     for count, weight_count in DIGIT_COUNTS:
         digits, weight_digits = _digits(body, x, count), _weight_digits(body, weights, weight_count)
         products = [(digit, taps, f * g) for digit, f in digits for taps, g in weight_digits]
-        if all(max(map(abs, taps.sum_bounds(digit))) <= EXACT for digit, taps, _ in products):
+        if all(
+            max(digit.magnitude, taps.value.magnitude) <= operands
+            and max(map(abs, taps.sum_bounds(digit))) <= sums
+            for digit, taps, _ in products
+        ):
             return products
     raise OverflowError("the sums are too long for digits of two bits")
 

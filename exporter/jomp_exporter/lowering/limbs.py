@@ -122,13 +122,6 @@ def _bytes(body: Body, limb: Value) -> Bytes:
     return Bytes(limb, body.nodes.cast(body.tensor(limb + zero), "uint8").name, zero)
 
 
-def _added(body: Body, a: Bytes, b: Bytes) -> Bytes:
-    total, zero = a.value + b.value, a.zero + b.zero
-    if max(total.high, 0) + zero > 255:
-        return _bytes(body, total)
-    return Bytes(total, body.nodes.call("Add", a.name, b.name), zero)
-
-
 def _karatsuba(body: Body, x: Value, weights: Weights) -> Products:
     """Three products for two limbs a side, if the sums of the limbs fit a byte: up to 14 bits."""
     if min(_span(x), _span(weights.value)) <= 255 or weights.elements[0].size * 255**2 > INT32_MAX:
@@ -142,7 +135,7 @@ def _karatsuba(body: Body, x: Value, weights: Weights) -> Products:
         if max(_span(top.value), _span(both.value)) <= 255:
             upper, lower = _bytes(body, high), _bytes(body, body.evaluated(low))
             outer = [(upper, top, base**2 - base), (lower, bottom, 1 - base)]
-            return [*outer, (_added(body, upper, lower), both, base)]
+            return [*outer, (_bytes(body, upper.value + lower.value), both, base)]
     return []
 
 

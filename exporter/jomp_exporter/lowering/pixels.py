@@ -4,14 +4,16 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from jomp_codec.fixed_point import INT32_MAX
-from jomp_codec.limits import MAX_SIDE
+from jomp_codec.limits import MAX_TENSOR_ELEMENTS
 from jomp_exporter.lowering.body import Body
 from jomp_exporter.lowering.values import Input, Tensor, Value
 
 HEIGHT, WIDTH = 2, 3
 CORNERS = ((0, 0), (0, 1), (1, 0), (1, 1))
 NARROW = 2**22  # four such products add up exactly in every profile
-LONGEST_SIDE = 2 * MAX_SIDE  # of a tensor that is sampled: a pixel's index must fit int32
+# A tensor can be far longer than the picture, but a flow, a grid or a plane with its border has
+# two rows at the least.
+LONGEST_SIDE = MAX_TENSOR_ELEMENTS // 2
 
 
 def _side(body: Body, x: Input, axis: int) -> str:
@@ -48,7 +50,7 @@ def sample(body: Body, x: Value, columns: Taps, rows: Taps, precision: int, like
     first needs clamping, and the weight none.
     """
     left, top = (_clamped(body, taps) for taps in (columns, rows))
-    index = body.multiply(top, columns.size + 1) + left
+    index = (body.bounded_product(top, columns.size + 1, INT32_MAX) + left).within(0, INT32_MAX)
     corners = _neighbours(body, x, index, CORNERS if precision else CORNERS[:1], like)
 
     def blend(first: Value, second: Value, weight: Value) -> Value:

@@ -10,6 +10,9 @@ import numpy as np
 from jomp_codec.fixed_point import INT32_MAX, INT32_MIN
 from jomp_codec.ranges import Range
 
+EXACT = 2**24
+"""float32 holds every integer up to this."""
+
 
 class Tensor(NamedTuple):
     """An ONNX tensor, with inclusive bounds on its elements."""

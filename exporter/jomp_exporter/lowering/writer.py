@@ -1,7 +1,7 @@
 """From a graph's integer meaning to an ONNX file that a stock runtime can execute."""
 
 from collections.abc import Sequence
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Any
 
 import onnx
@@ -14,12 +14,17 @@ from jomp_codec.operators import DOMAIN, Operator
 from jomp_codec.ranges import Range
 from jomp_exporter.lowering import operators  # noqa: F401
 from jomp_exporter.lowering.body import Body
+from jomp_exporter.lowering.gpu_arithmetic import GpuArithmetic
 from jomp_exporter.lowering.int32_arithmetic import Int32Arithmetic
 from jomp_exporter.lowering.int64_arithmetic import Int64Arithmetic
 from jomp_exporter.lowering.nodes import OUTPUT, element_type, tensor_proto
 from jomp_exporter.lowering.rules import lower_operator
 
-PROFILES: dict[str, type[Body]] = {"int64": Int64Arithmetic, "int32": Int32Arithmetic}
+PROFILES: dict[str, type[Body]] = {
+    "int64": Int64Arithmetic,
+    "int32": Int32Arithmetic,
+    "gpu": GpuArithmetic,
+}
 IR_VERSION = 8
 STANDARD_OPSET = helper.make_opsetid("", 18)
 
@@ -29,6 +34,7 @@ def write_graph(graph: Graph, profile: str = "int64") -> onnx.ModelProto:
     if profile not in PROFILES:
         raise JompError(f"unknown profile {profile!r}: choose {' or '.join(PROFILES)}")
     ranges = prove(graph)
+    ranges |= {name: replace(ranges[name], dtype="int32") for name in widened(graph, profile)}
     library = _Library(PROFILES[profile])
     calls = []
     for node in graph.nodes:
@@ -53,6 +59,13 @@ def write_graph(graph: Graph, profile: str = "int64") -> onnx.ModelProto:
             [tensor_proto(graph.constants[name], name) for name in read if name in graph.constants],
         ),
     )
+
+
+def widened(graph: Graph, profile: str) -> set[str]:
+    """The tensors that a profile holds as int32, whatever type the specification gives them."""
+    if PROFILES[profile].byte_tensors:
+        return set()
+    return {node.output for node in graph.nodes} - {port.name for port in graph.outputs}
 
 
 class _Library:

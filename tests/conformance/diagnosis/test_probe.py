@@ -33,10 +33,10 @@ def test_our_forms_are_not_lost_in_saturation():
     assert all(len(np.unique(probe.expected)) > 10 for probe in forms("int64"))
 
 
-def test_both_profiles_are_safe_on_onnxruntime(jomp):  # noqa: F811
+def test_all_profiles_are_safe_on_onnxruntime(jomp):  # noqa: F811
     status, out, _ = jomp("probe", "--runtime", "onnxruntime")
     assert status == 0
-    assert "Safe profiles: int64, int32." in out
+    assert "Safe profiles: int64, int32, gpu." in out
     assert any(
         line.split()[-4:] == ["8007184"] * 2 + ["int64", "exact"] for line in out.split("\n")
     )
@@ -46,7 +46,7 @@ def test_division_through_float_rules_out_int64(hazardous, jomp, tmp_path):  # n
     (tmp_path / "t.toml").write_text('[targets.floaty]\nruntime = "hazardous"')
     status, out, _ = jomp("probe", "--targets-file", "t.toml", "--json")
     [record] = json.loads(out)
-    assert (status, record["status"], record["safe_profiles"]) == (1, "fail", ["int32"])
+    assert (status, record["status"], record["safe_profiles"]) == (1, "fail", ["int32", "gpu"])
     [answer] = (answer for answer in record["answers"] if answer["name"] == "int32-div")
     assert (answer["status"], answer["got"], answer["expected"]) == ("wrong", 8007185, 8007184)
 

@@ -56,7 +56,7 @@ def test_an_operator_without_a_lowering_is_refused_by_layer():
 def test_proved_ranges_leave_out_needless_work(profile):
     for operator, op_type in ((Add(), "Add"), (Multiply(shift=0), "Mul")):
         *clip, last = standard_nodes(after_clip(operator, 2**10), profile)
-        assert (clip[-1], last) == ("Clip", op_type)
+        assert (clip[-1], last) == ("Min" if profile == "gpu" else "Clip", op_type)
         assert len(standard_nodes(after_clip(operator, 2**31 - 1), profile)) > len(clip) + 4
 
 

@@ -1,5 +1,3 @@
-from collections.abc import Sequence
-
 from jomp_codec.operators.layout import (
     CONSTANT,
     REFLECT,
@@ -25,7 +23,7 @@ def lower_select(op: Select, body: Body, x: Input) -> Value:
     start, end = op.channels[0], op.channels[-1] + 1
     if op.channels == tuple(range(start, end)):
         return body.slice(x, [1], [start], [end])
-    return _take(body, x, 1, op.channels)
+    return body.take(x, 1, op.channels)
 
 
 @lower_operator.register
@@ -50,10 +48,5 @@ def lower_pad(op: Pad, body: Body, x: Input) -> Value:
             borders = range(before, 0, -1), range(-2, -2 - after, -1)
         else:
             borders = range(-before, 0), range(after)
-        first, last = ([_take(body, padded, axis, border)] if border else [] for border in borders)
-        padded = body.concat([*first, padded, *last], axis)
+        padded = body.bordered(padded, axis, *borders)
     return padded
-
-
-def _take(body: Body, x: Value, axis: int, positions: Sequence[int]) -> Value:
-    return body.move(x, "Gather", body.nodes.array(positions, (len(positions),)).name, axis=axis)

@@ -1,11 +1,10 @@
 from jomp_codec.fixed_point import FRACTION_BITS, INT32_MAX, ONE
 from jomp_codec.operators.sampling import SPACING_BITS, Grid, GridSample
 from jomp_exporter.lowering.body import Body
+from jomp_exporter.lowering.fractions import fraction
 from jomp_exporter.lowering.pixels import HEIGHT, WIDTH, Taps, positions, sample, side
 from jomp_exporter.lowering.rules import lower_operator
-from jomp_exporter.lowering.values import Input, Tensor, Value
-
-DIGIT_BITS = 7  # a remainder followed by a digit stays below 2^22
+from jomp_exporter.lowering.values import Input, Value
 
 
 @lower_operator.register
@@ -13,28 +12,12 @@ def lower_grid(op: Grid, body: Body, like: Input) -> Value:
     def along(axis: int) -> Value:
         extent = body.clip(side(body, like, axis) - op.align_corners, 1, INT32_MAX)
         if op.spacing:
-            return _fraction(body, Value.sum([], 2), extent, SPACING_BITS)
+            return fraction(body, Value.sum([], 2), extent, SPACING_BITS)
         doubled = positions(body, like, axis) * 2 + (1 - op.align_corners)
-        return _fraction(body, doubled, extent, FRACTION_BITS) - ONE
+        return fraction(body, doubled, extent, FRACTION_BITS) - ONE
 
     shape = body.nodes.shape((1, 1), body.nodes.sides(like.name))
     return body.concat([body.move(along(axis), "Expand", shape) for axis in (WIDTH, HEIGHT)], 1)
-
-
-def _fraction(body: Body, numerator: Value, denominator: Value, bits: int) -> Value:
-    """Long division, for a ratio from 0 to 2 with `bits` fractional bits."""
-    quotient, step, most = Value.sum([]), 0, 2
-    while True:
-        dividend, divisor = body.tensor(numerator), body.tensor(denominator)
-        name = body.nodes.call("Div", dividend.name, divisor.name)
-        digit = Value.of(Tensor(name, "int32", 0, most))
-        quotient = (quotient * (1 << step) + digit).within(0, quotient.high << step or 2)
-        if bits == 0:
-            return quotient
-        rest = Value.of(dividend) - body.multiply(digit, denominator)
-        step = min(bits, DIGIT_BITS)
-        numerator = body.evaluated(rest.within(0, divisor.high - 1)) * (1 << step)
-        bits, most = bits - step, (1 << step) - 1
 
 
 @lower_operator.register
