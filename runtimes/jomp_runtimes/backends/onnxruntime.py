@@ -12,11 +12,10 @@ from jomp_codec.errors import JompError, UnavailableError
 from jomp_codec.onnx_schema import ModelProto
 from jomp_codec.runtime import Session
 from jomp_runtimes.options import PROFILES, choose
-from jomp_runtimes.passes.preparation import by_shape, in_precision
+from jomp_runtimes.passes.preparation import by_shape, in_precision, inlined
+from jomp_runtimes.providers import CPU, CPU_PROVIDERS, CUDA, TENSORRT, WEBGPU
+from jomp_runtimes.providers.plugins import is_processor, plugin_devices
 
-CPU = "CPUExecutionProvider"
-CPU_PROVIDERS = {CPU, "DnnlExecutionProvider", "XnnpackExecutionProvider", "ACLExecutionProvider"}
-CUDA_PROVIDERS = {"CUDAExecutionProvider", "TensorrtExecutionProvider"}
 LEVELS = {
     "none": "ORT_DISABLE_ALL",
     "basic": "ORT_ENABLE_BASIC",
@@ -25,6 +24,7 @@ LEVELS = {
 }
 ERRORS_ONLY = 3
 FALLBACK_REFUSED = "fallback to CPU EP has been explicitly disabled"
+ONE_NODE = '<ir_version: 8, opset_import: ["": 18]> g (float[4] x) => (float[4] y) {y = Add(x, x)}'
 
 
 @cache
@@ -55,23 +55,56 @@ class OnnxRuntime:
         provider_options: Mapping[str, Mapping[str, Any]] | None = None,
         graph_optimization: str = "all",
         precision: str = "fp32",
-        profile: str = "int64",
+        profile: str | None = None,
+        plugins: Mapping[str, str] | None = None,
     ) -> None:
+        """Unless `profile` is given, it is int64 on the CPU and gpu on any other provider."""
         self.threads = threads
         self.graph_optimization = choose("graph_optimization", graph_optimization, LEVELS)
         self.precision = choose("precision", precision, self.float_precisions)
-        self.profile = choose("profile", profile, PROFILES)
         self.providers = configured_providers(providers, provider_options or {})
-        if providers[0] not in CPU_PROVIDERS:
-            self.device = "gpu"
-            self.providers = {k: v for k, v in self.providers.items() if k not in CPU_PROVIDERS}
-        if CUDA_PROVIDERS & set(providers):
+        self.offloads = providers[0] not in CPU_PROVIDERS
+        usual = "gpu" if self.offloads else "int64"
+        self.profile = choose("profile", usual if profile is None else profile, PROFILES)
+        self.plugins = plugin_devices(library(), plugins or {}, list(providers))
+        present = [*library().get_available_providers(), *self.plugins]
+        if absent := [name for name in providers if name not in present]:
+            raise UnavailableError(
+                f"this onnxruntime has no {absent[0]}, only {', '.join(present)}"
+            )
+        if self.offloads:
+            self.open_device()
+
+    def open_device(self) -> None:
+        """Start the providers on a graph of one node, so that their own faults are told apart."""
+        from onnx.parser import parse_model
+
+        self.providers = {k: v for k, v in self.providers.items() if k not in CPU_PROVIDERS}
+        names, first = ", ".join(self.providers), next(iter(self.providers))
+        self.device = (
+            "cpu" if first in self.plugins and is_processor(self.plugins[first]) else "gpu"
+        )
+        if TENSORRT in self.providers:  # It has no option for this, and FP32 should mean FP32.
+            os.environ.setdefault("NVIDIA_TF32_OVERRIDE", "0")
+        if {CUDA, TENSORRT} & set(self.providers) and hasattr(library(), "preload_dlls"):
             library().preload_dlls()
+        try:
+            # It is kept, because WebGPU drops its compiled shaders with its last session.
+            self.first_session = self.new_session(parse_model(ONE_NODE), cpu_nodes=True)
+        except UnavailableError:
+            raise
+        except Exception as error:
+            cause = " ".join(str(error).split())
+            raise UnavailableError(f"{names} did not start on this machine: {cause}") from error
 
     def load(self, model: ModelProto) -> Session:
         model = in_precision(model, self.precision)
+        if not self.offloads:
+            return self.start(model)
+        from jomp_runtimes.passes.devices import with_wide_ports
+
         # ONNX Runtime does shape arithmetic on the CPU, and fixed shapes leave none to do.
-        return self.start(model) if self.device == "cpu" else by_shape(model, self.start)
+        return with_wide_ports(inlined(model), partial(by_shape, build=self.start))
 
     def session_options(self) -> Any:
         ort = library()
@@ -89,22 +122,32 @@ class OnnxRuntime:
     def new_session(self, model: ModelProto, *, cpu_nodes: bool) -> Any:
         options, providers = self.session_options(), list(self.providers.items())
         options.add_session_config_entry("session.disable_cpu_ep_fallback", str(int(not cpu_nodes)))
-        data = model.SerializeToString()
-        session = library().InferenceSession(data, options, providers, enable_fallback=0)
+        for name, settings in providers if self.plugins else ():
+            if name in self.plugins:
+                options.add_provider_for_devices([self.plugins[name]], settings)
+            else:
+                options.add_provider(name, settings)
+        data, named = model.SerializeToString(), None if self.plugins else providers
+        session = library().InferenceSession(data, options, named, enable_fallback=0)
         session.disable_fallback()
+        # Releases up to 1.22 ignore `enable_fallback`, and start without a provider that fails.
+        if absent := set(self.providers) - set(session.get_providers()):
+            raise UnavailableError(f"{', '.join(sorted(absent))} did not start on this machine")
         return session
 
     def start(self, model: ModelProto) -> Session:
+        if WEBGPU in self.providers:
+            from jomp_runtimes.passes.devices import gather_slices
+
+            model = gather_slices(model)
         try:
-            session = self.new_session(model, cpu_nodes=self.device == "cpu")
+            session = self.new_session(model, cpu_nodes=not self.offloads)
         except Exception as error:
-            if self.device == "cpu" or FALLBACK_REFUSED not in str(error):
+            if not self.offloads or FALLBACK_REFUSED not in str(error):
                 raise
             # The pixels are still worth having. The report withholds the pass.
             session = self.new_session(model, cpu_nodes=True)
             self.cpu_fallback = f"{', '.join(self.providers)} lacks kernels for some nodes"
-        if absent := set(self.providers) - set(session.get_providers()):
-            raise UnavailableError(f"{', '.join(sorted(absent))} did not start on this machine")
         return partial(run, session, [port.name for port in model.graph.output])
 
     def describe(self) -> dict[str, str]:
@@ -117,16 +160,16 @@ class OnnxRuntime:
 
 
 def configured_providers(providers: object, settings: object) -> dict[str, dict[str, str]]:
-    if not isinstance(providers, list | tuple) or not providers:
+    if (
+        not isinstance(providers, list | tuple)
+        or not providers
+        or not all(isinstance(name, str) for name in providers)
+    ):
         raise JompError(f"option providers is {providers!r}; it must be a list of names")
     if not isinstance(settings, Mapping) or not all(
         name in providers and isinstance(values, Mapping) for name, values in settings.items()
     ):
         raise JompError("option provider_options must map names in providers to tables")
-    present = library().get_available_providers()
-    for name in providers:
-        if name not in present:
-            raise UnavailableError(f"this onnxruntime has no {name}, only {', '.join(present)}")
     return {name: {k: str(v) for k, v in settings.get(name, {}).items()} for name in providers}
 
 
