@@ -29,7 +29,7 @@ def audit(model: onnx.ModelProto) -> None:
     """Raise unless every tensor is known to be an integer once all functions are inlined.
 
     The one exception is a constant power of two that is read only as a scale of QLinearConv.
-    In the gpu profile a float32 tensor passes too, if it is proved to hold integers below 2^24.
+    In the gpu profile a float32 tensor passes too, if it is proved to hold integers within 2^24.
     """
     try:
         inlined = inline_local_functions(model)

@@ -84,6 +84,16 @@ class Body(ABC):
         """The product of two int32, which the caller has proved to be from 0 to an int32 `high`."""
         return self.multiply(a, b).within(0, high)
 
+    def quotient(self, x: Value, divisor: Value) -> Value:
+        """Of a number from 0 to 2^24, by a positive tensor that leaves less than 2^20."""
+        name = self.nodes.call("Div", self.tensor(x).name, self.tensor(divisor).name)
+        return Value.of(Tensor(name, "int32", 0, min(x.high, 2**20)))
+
+    def matmul(self, a: Value, b: Value, terms: int) -> Value:
+        """A matrix product of rank 5. Operands are within 2048, and partial sums within 2^24."""
+        name = self.nodes.call("MatMul", self.tensor(a).name, self.tensor(b).name)
+        return Value.of(Tensor(name, "int32", *(terms * end for end in product_bounds(a, b))))
+
     def absolute(self, x: Value) -> Value:
         return self.maximum(x, -x)
 

@@ -10,7 +10,8 @@ from onnx import GraphProto, NodeProto, TensorProto, numpy_helper
 from onnx.reference import ReferenceEvaluator
 
 from jomp_codec.operators.window import sum_bounds
-from jomp_exporter.lowering.float_products import LARGEST_OPERAND, LARGEST_SUM
+from jomp_exporter.lowering.float_products import LARGEST_OPERAND
+from jomp_exporter.lowering.values import EXACT
 
 Bounds = tuple[float, float]
 UNBOUNDED = (-inf, inf)
@@ -24,6 +25,7 @@ class FloatProof:
         self.stored = {t.name: t for t in graph.initializer if t.name not in fed}
         self.constant_nodes: dict[str, NodeProto] = {}
         self.bounds: dict[str, Bounds] = {}
+        self.row_lengths: dict[str, int] = {}
 
     def problem(self, node: NodeProto) -> str | None:
         """Take in the next node, and say why its float result may not be an exact integer."""
@@ -38,6 +40,8 @@ class FloatProof:
             return None
         if node.op_type == "MatMul":
             return self._product_problem(node)
+        if node.op_type == "Reshape" and self._is_constant(node.input[1]):
+            self.row_lengths[output] = int(self._value(node.input[1])[-1])
         if node.op_type in MOVES or node.op_type == "Cast":
             sources = node.input if node.op_type == "Concat" else node.input[:1]
             lows, highs = zip(*map(self._bounds, sources), strict=True)
@@ -48,17 +52,22 @@ class FloatProof:
         return self._record(output, min(lows), max(highs))
 
     def _product_problem(self, node: NodeProto) -> str | None:
-        if not self._is_constant(node.input[0]):
-            return "multiplies floats by weights that are not constant"
-        weights, (low, high) = self._value(node.input[0]), self._bounds(node.input[1])
-        if max(-low, high, np.abs(weights).max()) > LARGEST_OPERAND:
+        rows, (low, high) = node.input[0], self._bounds(node.input[1])
+        largest = max(map(abs, self._bounds(rows)))
+        if max(largest, -low, high) > LARGEST_OPERAND:
             return f"may get an operand beyond {LARGEST_OPERAND}, which TF32 would round"
-        lows, highs = sum_bounds(weights.reshape(-1, weights.shape[-1]), int(low), int(high))
-        return self._record(node.output[0], min(lows), max(highs))
+        if self._is_constant(rows):
+            weights = self._value(rows)
+            lows, highs = sum_bounds(weights.reshape(-1, weights.shape[-1]), int(low), int(high))
+            return self._record(node.output[0], min(lows), max(highs))
+        if self.row_lengths.get(rows, 0) <= 0:
+            return "adds floats in sums of unknown length"
+        reach = self.row_lengths[rows] * largest * max(-low, high)
+        return self._record(node.output[0], -reach, reach)
 
     def _record(self, name: str, low: float, high: float) -> str | None:
         self.bounds[name] = low, high
-        return None if max(-low, high) <= LARGEST_SUM else "gives a float that may reach 2^24"
+        return None if max(-low, high) <= EXACT else "gives a float that may pass 2^24"
 
     def _is_constant(self, name: str) -> bool:
         return not name or name in self.stored or name in self.constant_nodes

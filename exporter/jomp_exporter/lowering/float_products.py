@@ -10,7 +10,7 @@ from jomp_exporter.lowering.body import Body
 from jomp_exporter.lowering.columns import fewest_products
 from jomp_exporter.lowering.limbs import Weights
 from jomp_exporter.lowering.nodes import Nodes
-from jomp_exporter.lowering.values import EXACT, Input, Tensor, Value
+from jomp_exporter.lowering.values import EXACT, Input, Tensor, Value, product_bounds
 
 LARGEST_OPERAND = 2**11  # TF32 keeps 11 significant bits
 LARGEST_SUM = EXACT - 1  # tensor cores align their terms to the largest, and keep 24 bits
@@ -31,6 +31,15 @@ def correlate_floats(body: Body, window: Window, x: Value, weight: Input, zero: 
         sums = Tensor(nodes.call("MatMul", rows, columns), "float32", *taps.sum_bounds(digit))
         total += body.reshape(Value.of(nodes.cast(sums, "int32")), 1, outputs, then=sides) * factor
     return total.within(*weights.sum_bounds(x))
+
+
+def multiply_floats(body: Body, a: Value, b: Value, terms: int) -> Value:
+    """As `Body.matmul`. The Reshape moves nothing: it shows the audit how long the sums are."""
+    nodes = body.nodes
+    rows = nodes.call("Reshape", _as_float(body, a), nodes.indexes(0, 0, 0, 0, terms))
+    bounds = (terms * end for end in product_bounds(a, b))
+    sums = Tensor(nodes.call("MatMul", rows, _as_float(body, b)), "float32", *bounds)
+    return Value.of(nodes.cast(sums, "int32"))
 
 
 def _as_float(body: Body, digit: Value) -> str:

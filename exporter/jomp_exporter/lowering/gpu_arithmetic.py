@@ -11,7 +11,7 @@ from contextlib import suppress
 from jomp_codec.fixed_point import INT32_MAX, INT32_MIN
 from jomp_codec.operators.window import Window
 from jomp_exporter.lowering.digit_arithmetic import WORTHWHILE_STEP, DigitArithmetic
-from jomp_exporter.lowering.float_products import correlate_floats
+from jomp_exporter.lowering.float_products import correlate_floats, multiply_floats
 from jomp_exporter.lowering.values import (
     EXACT,
     Input,
@@ -55,6 +55,17 @@ class GpuArithmetic(WordArithmetic, DigitArithmetic):
 
     def correlate(self, window: Window, x: Value, weight: Input, zero: int = 0) -> Value:
         return correlate_floats(self, window, x, weight, zero)
+
+    def matmul(self, a: Value, b: Value, terms: int) -> Value:
+        return multiply_floats(self, a, b, terms)
+
+    def quotient(self, x: Value, divisor: Value) -> Value:
+        """The estimate is off by 1 at the most, and what it leaves over shows in which direction."""
+        estimate, size = super().quotient(x, divisor), self.tensor(divisor)
+        taken = self._node("Mul", (self.tensor(estimate), size), 0, x.high + size.high)
+        rest = self.evaluated(x - Value.of(taken))
+        step = self.clip(rest, -1, 0) + self.clip(rest - Value.of(size) + 1, 0, 1)
+        return self.evaluated((estimate + step).within(0, x.high))
 
     def pad(self, x: Value, pads: Sequence[int], value: int | None = None) -> Value:
         """The CUDA provider pads no integers."""

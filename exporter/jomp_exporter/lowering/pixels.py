@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from jomp_codec.fixed_point import INT32_MAX
-from jomp_codec.limits import MAX_TENSOR_ELEMENTS
+from jomp_codec.limits import MAX_SIDE, MAX_TENSOR_ELEMENTS
 from jomp_exporter.lowering.body import Body
 from jomp_exporter.lowering.values import Input, Tensor, Value
 
@@ -14,6 +14,7 @@ NARROW = 2**22  # four such products add up exactly in every profile
 # A tensor can be far longer than the picture, but a flow, a grid or a plane with its border has
 # two rows at the least.
 LONGEST_SIDE = MAX_TENSOR_ELEMENTS // 2
+SHORT_SIDE = 2 * MAX_SIDE  # for the operators that the specification limits to it
 
 
 def _side(body: Body, x: Input, axis: int) -> str:
@@ -21,17 +22,15 @@ def _side(body: Body, x: Input, axis: int) -> str:
     return nodes.call("Gather", nodes.call("Shape", x.name), nodes.scalar(axis, "int64"))
 
 
-def side(body: Body, x: Input, axis: int) -> Value:
-    return Value.of(
-        body.nodes.cast(Tensor(_side(body, x, axis), "int64", 1, LONGEST_SIDE), "int32")
-    )
+def side(body: Body, x: Input, axis: int, longest: int = LONGEST_SIDE) -> Value:
+    return Value.of(body.nodes.cast(Tensor(_side(body, x, axis), "int64", 1, longest), "int32"))
 
 
-def positions(body: Body, x: Input, axis: int) -> Value:
+def positions(body: Body, x: Input, axis: int, longest: int = LONGEST_SIDE) -> Value:
     """0, 1, 2 and so on, as a column or a row that broadcasts with `x`."""
     zero, one = body.nodes.scalar(0, "int64"), body.nodes.scalar(1, "int64")
     counted = body.nodes.call("Range", zero, _side(body, x, axis), one)
-    narrow = body.nodes.cast(Tensor(counted, "int64", 0, LONGEST_SIDE - 1), "int32")
+    narrow = body.nodes.cast(Tensor(counted, "int64", 0, longest - 1), "int32")
     return body.reshape(Value.of(narrow), *((-1, 1) if axis == HEIGHT else (1, -1)))
 
 

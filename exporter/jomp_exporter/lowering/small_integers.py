@@ -1,16 +1,9 @@
-"""Sums and quotients of numbers so small that every profile takes them in one node."""
+"""Sums along an axis and long division, on digits so small that float32 would hold them."""
 
 from collections.abc import Sequence
 
 from jomp_exporter.lowering.body import Body
-from jomp_exporter.lowering.values import Tensor, Value, product_bounds
-
-
-def product(body: Body, a: Value, b: Value, terms: int) -> Value:
-    """A matrix product. Operands are within 2048, and every partial sum within 2^24."""
-    name = body.nodes.call("MatMul", body.tensor(a).name, body.tensor(b).name)
-    low, high = product_bounds(a, b)
-    return Value.of(Tensor(name, "int32", terms * low, terms * high))
+from jomp_exporter.lowering.values import Tensor, Value
 
 
 def total(body: Body, x: Value, axis: int, terms: int) -> Value:
@@ -23,12 +16,6 @@ def largest(body: Body, x: Value, axis: int) -> Value:
     """The maximum along an axis, of numbers within 2^20."""
     name = body.nodes.call("ReduceMax", body.tensor(x).name, body.nodes.indexes(axis))
     return Value.of(Tensor(name, "int32", x.low, x.high))
-
-
-def quotient(body: Body, x: Value, divisor: Value) -> Value:
-    """Of a number from 0 to about 2^23, by a size that is known only at run time."""
-    name = body.nodes.call("Div", body.tensor(x).name, body.tensor(divisor).name)
-    return Value.of(Tensor(name, "int32", 0, x.high))
 
 
 def digits(body: Body, x: Value, bits: int) -> list[Value]:
@@ -44,11 +31,14 @@ def digits(body: Body, x: Value, bits: int) -> list[Value]:
 def long_division(
     body: Body, columns: Sequence[Value], bits: int, divisor: Value, most: int
 ) -> Value:
-    """The sum of `columns[i] << (bits * i)`, over a size. The result is from 0 to `most`."""
+    """The sum of `columns[i] << (bits * i)`, over a size. The result is from 0 to `most`.
+
+    No column may be more than 2^19 times the size.
+    """
     result = rest = Value.sum([])
     for place in reversed(range(len(columns))):
         dividend = Value.of(body.tensor(rest * (1 << bits) + columns[place]))
-        digit = quotient(body, dividend, divisor).within(0, most >> (bits * place))
+        digit = body.quotient(dividend, divisor).within(0, most >> (bits * place))
         # The product is no larger than the dividend, which its bounds cannot know.
         name = body.nodes.call("Mul", body.tensor(digit).name, body.tensor(divisor).name)
         taken = Value.of(Tensor(name, "int32", 0, dividend.high))

@@ -2,7 +2,7 @@ from jomp_codec.fixed_point import INT32_MAX
 from jomp_codec.operators.fit import CENTRE_DOWN, CENTRE_UP, END, STRETCH, Fit
 from jomp_codec.operators.layout import CONSTANT, REFLECT
 from jomp_exporter.lowering.body import Body
-from jomp_exporter.lowering.pixels import HEIGHT, WIDTH, positions, side
+from jomp_exporter.lowering.pixels import HEIGHT, SHORT_SIDE, WIDTH, positions, side
 from jomp_exporter.lowering.rules import lower_operator
 from jomp_exporter.lowering.small_integers import digits, long_division
 from jomp_exporter.lowering.values import Input, Value
@@ -15,8 +15,8 @@ def lower_fit(op: Fit, body: Body, x: Input, like: Input) -> Value:
     border = int(op.mode == CONSTANT)
     result = body.pad(x, (border,) * 4, op.value)
     for axis, anchor in zip((HEIGHT, WIDTH), op.anchors, strict=True):
-        size, wanted = side(body, x, axis), side(body, like, axis)
-        places = body.reshape(positions(body, like, axis), -1)
+        size, wanted = (side(body, each, axis, SHORT_SIDE) for each in (x, like))
+        places = body.reshape(positions(body, like, axis, SHORT_SIDE), -1)
         if op.mode == STRETCH:
             columns = [body.multiply(digit, size) for digit in digits(body, places, DIGIT_BITS)]
             places = long_division(body, columns, DIGIT_BITS, wanted, size.high - 1)

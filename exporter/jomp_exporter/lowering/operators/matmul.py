@@ -3,7 +3,7 @@ from itertools import product as pairs
 from jomp_codec.operators.matmul import HIGHEST, LOWEST, MatMul
 from jomp_exporter.lowering.body import Body
 from jomp_exporter.lowering.rules import lower_operator
-from jomp_exporter.lowering.small_integers import digits, product
+from jomp_exporter.lowering.small_integers import digits
 from jomp_exporter.lowering.values import Input, Value, product_bounds
 
 SUM_BITS = 24
@@ -22,7 +22,7 @@ def lower_matmul(op: MatMul, body: Body, a: Input, b: Input) -> Value:
     bits = min((SUM_BITS - (op.terms - 1).bit_length()) // 2, DIGIT_BITS)
     sums = Value.sum([])
     for (i, x), (j, y) in pairs(*(enumerate(digits(body, each, bits)) for each in (first, second))):
-        sums += product(body, x, y, op.terms) * (1 << (bits * (i + j)))
+        sums += body.matmul(x, y, op.terms) * (1 << (bits * (i + j)))
     low, high = product_bounds(first, second)
     result = body.saturate(body.round_shift(sums.within(op.terms * low, op.terms * high), op.shift))
     planes = body.move(result, "Transpose", perm=(2, 3, 4, 0, 1))

@@ -1,6 +1,6 @@
 from jomp_codec.operators.reduce import Reduce
 from jomp_exporter.lowering.body import Body
-from jomp_exporter.lowering.pixels import HEIGHT, side
+from jomp_exporter.lowering.pixels import HEIGHT, SHORT_SIDE, side
 from jomp_exporter.lowering.rules import lower_operator
 from jomp_exporter.lowering.small_integers import digits, largest, long_division, total
 from jomp_exporter.lowering.values import Input, Value
@@ -15,7 +15,7 @@ def lower_reduce(op: Reduce, body: Body, x: Input) -> Value:
 
 
 def _mean(body: Body, x: Input, axis: int) -> Value:
-    count, (*lower, top) = side(body, x, axis), digits(body, x, DIGIT_BITS)
+    count, (*lower, top) = side(body, x, axis, SHORT_SIDE), digits(body, x, DIGIT_BITS)
     columns = [total(body, digit, axis, count.high) for digit in (*lower, top - top.low)]
     columns[0] += body.divide(count, 2)
     least = top.low << (DIGIT_BITS * len(lower))
