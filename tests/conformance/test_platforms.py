@@ -37,8 +37,11 @@ def test_the_readme_has_a_row_for_every_target():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("name", "suite"), CLAIMS.items())
+@pytest.mark.parametrize(
+    ("name", "suite"), [row for row in CLAIMS.items() if not known_targets()[row[0]].c_build]
+)
 def test_the_claimed_suite_passes_and_says_what_ran(name, suite):
+    """The C targets have theirs in tests/c_decoder."""
     target = prepared(name)
     report = jomp.run(suite, targets=name, **PATIENT)
     assert (report.exit_status, failures(report)) == (0, [])

@@ -1,12 +1,12 @@
 """What a user asks of `jomp run` or `jomp drift`."""
 
-from jomp_codec.levels import HIGHEST_LEVEL
 import shlex
 from collections.abc import Callable
 from dataclasses import dataclass, fields
 from pathlib import Path
 
 from jomp_codec.errors import JompError
+from jomp_codec.levels import HIGHEST_LEVEL
 from jomp_conformance.formats.suite import DEFAULT_SUITE
 from jomp_conformance.targets.selection import check_timeout
 

@@ -64,6 +64,7 @@ def _table(view: View) -> Table:
                 *(text.replace(" of ", "/") for text in view.passed(target)),
                 tally.failed,
                 tally.not_run,
+                target.level_passed or "-",
             )
             if counts
             else ()

@@ -96,6 +96,15 @@ def test_a_ports_own_digests_name_the_first_wrong_stage(cli, tmp_path, loop):
     (tmp_path / "mine.md5").write_text("\n".join(lines))
     assert cli(*words)[0] == 0
 
+    (tmp_path / "mine.md5").write_text(
+        "\n".join(lines[: lines.index(next(x for x in lines if " 1/newer" in x)) + 1])
+    )
+    status, out, _ = cli(*words)
+    assert status == 3 and "stops in frame 1, at 1/newer" in out
+    assert cli(*words, "--partial")[0] == 0
+    (tmp_path / "mine.md5").write_text("\n".join(line for line in lines if " 1/" not in line))
+    assert cli(*words)[0] == 3
+
     (tmp_path / "mine.md5").write_text(f"{'0' * 32}  9/picture.bin")
     assert cli(*words)[0] == 2
 
