@@ -35,19 +35,19 @@ class _LogFormatter(logging.Formatter):
 
 
 @contextmanager
-def _verbose_log() -> Iterator[None]:
+def _log(level: int) -> Iterator[None]:
     handler = logging.StreamHandler()
     handler.setFormatter(_LogFormatter())
     loggers = {logger: logger.level for logger in map(logging.getLogger, PACKAGES)}
     for logger in loggers:
         logger.addHandler(handler)
-        logger.setLevel(logging.DEBUG)
+        logger.setLevel(level)
     try:
         yield
     finally:
-        for logger, level in loggers.items():
+        for logger, before in loggers.items():
             logger.removeHandler(handler)
-            logger.setLevel(level)
+            logger.setLevel(before)
 
 
 def _fail(message: str, status: int) -> NoReturn:
@@ -103,7 +103,7 @@ def _plain_warnings() -> Iterator[None]:
 
 class _Commands(TyperGroup):
     def invoke(self, ctx: Any) -> Any:
-        log = _verbose_log() if ctx.params["verbose"] else nullcontext()
+        log = _log(logging.DEBUG if ctx.params["verbose"] else logging.WARNING)
         with log, _plain_failures(), _plain_warnings():
             return super().invoke(ctx)
 

@@ -15,7 +15,7 @@ EMULATED = {"container-arm64": "cortex-a53", "container-nehalem": "Nehalem"}
 README = (Path(__file__).parents[2] / "README.md").read_text(encoding="utf-8")
 ROWS = [
     line.split("|")
-    for line in README.partition("### Platforms")[2].splitlines()
+    for line in README.partition("### Platforms")[2].partition("\n#")[0].splitlines()
     if line.startswith("| `")
 ]
 CLAIMS = {
