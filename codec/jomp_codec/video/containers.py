@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from fractions import Fraction
+from pathlib import Path
 from typing import Any, BinaryIO, cast
 
 import av
@@ -10,8 +11,10 @@ import av
 from jomp_codec.errors import JompError, counted
 from jomp_codec.limits import MAX_PIXELS
 from jomp_codec.video import timing
+from jomp_codec.video.sequences import PICTURE_SUFFIXES
 from jomp_codec.video.source import Hints, Source, check_size, warn
 
+SUFFIXES = (".mp4", ".mov", ".mkv", ".webm", ".mpg", ".mpeg", ".avi", ".ts", ".y4m")
 # A playlist may not open other files or hosts. FFmpeg counts its own padding among the pixels.
 PIXEL_LIMIT = {"max_pixels": str(MAX_PIXELS + MAX_PIXELS // 8)}
 OPTIONS = {"protocol_whitelist": "none", **PIXEL_LIMIT}
@@ -64,7 +67,9 @@ def _open(file: BinaryIO, name: str, demuxer: str | None = None) -> av.container
         container = av.open(_Nameless(file), "r", demuxer, options=OPTIONS, **LENIENT)
     except av.FFmpegError as error:
         problem = f"not a video or a picture, or a damaged one ({error.strerror})"
-        raise JompError(f"{name}: {problem}; for raw frames, give --size") from None
+        may_be_raw = Path(name).suffix.lower() not in (*SUFFIXES, *PICTURE_SUFFIXES)
+        remedy = "; for raw frames, give --size" if may_be_raw else ""
+        raise JompError(f"{name}: cannot be read: {problem}{remedy}") from None
     return cast(av.container.InputContainer, container)
 
 

@@ -35,7 +35,6 @@ from jomp_codec.video.source import Hints, Source, check_size, damaged
 
 __all__ = ["NO_HINTS", "UNTIMED", "Hints", "Video", "from_arrays", "open_video"]
 
-CONTAINER_SUFFIXES = (".mp4", ".mov", ".mkv", ".webm", ".mpg", ".mpeg", ".avi", ".ts", ".y4m")
 DEFAULT_RATE = Fraction(25)
 NO_HINTS = Hints()
 UNTIMED = Hints(timed=False)
@@ -93,7 +92,7 @@ def _source(opened: BinaryIO, name: str, hints: Hints, stack: ExitStack) -> Sour
     if y4m.MAGIC.startswith(start[: len(y4m.MAGIC)]) and len(start) > 3:
         _refuse_raw_hints(name, hints)
         return y4m.read_y4m(file, name, length)
-    if suffix in (*CONTAINER_SUFFIXES, *sequences.PICTURE_SUFFIXES):
+    if suffix in (*containers.SUFFIXES, *sequences.PICTURE_SUFFIXES):
         _refuse_raw_hints(name, hints)
     if hints.size or hints.pix_fmt or raw_format.is_raw(name):
         return raw_format.open_raw(file, name, length, hints)
@@ -122,7 +121,7 @@ def _refuse_raw_hints(name: str, hints: Hints) -> None:
 
 def _sequence(name: str, paths: list[Path], hints: Hints, short_side: int | None) -> Video:
     _refuse_raw_hints(name, hints)
-    if paths[0].suffix.lower() in (*CONTAINER_SUFFIXES, *raw_format.RAW_SUFFIXES):
+    if paths[0].suffix.lower() in (*containers.SUFFIXES, *raw_format.RAW_SUFFIXES):
         raise JompError(f"{name}: a numbered pattern is for pictures; join these files first")
     each = replace(hints, timed=False)
 
