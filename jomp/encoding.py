@@ -24,7 +24,7 @@ from jomp_codec.limits import MAX_FRAMES
 from jomp_codec.manifest import QUALITIES
 from jomp_codec.metrics import psnr
 from jomp_codec.runtime import Runtime
-from jomp_codec.sequence import DEFAULT_INTRA_PERIOD, DEFAULT_QUALITY, encode_frames
+from jomp_codec.sequence import DEFAULT_INTRA_PERIOD, DEFAULT_QUALITY, chosen_effort, encode_frames
 from jomp_codec.video.reader import Hints, Video, from_arrays, open_video
 from jomp_codec.video.sequences import named_files
 from jomp_codec.video.timing import exact_rate
@@ -64,13 +64,15 @@ def encode(
     matrix: str | None = None,
     full_range: bool | None = None,
     progress: Callable[[int, int | None], None] | None = None,
+    effort: int | None = None,
 ) -> EncodeResult:
     """Encode a video, a picture, a sequence of pictures, or uint8 RGB arrays of [height, width, 3].
 
     A sequence is a folder, or a pattern such as "im%05d.png". `model` is a shipped name or a
     bundle's folder. `size` (width, height) and `pix_fmt` describe a raw file whose name does not;
     `fps`, `matrix` and `full_range` take the place of the source's own. `progress` is called with
-    the frames done and the total, if that is known.
+    the frames done and the total, if that is known. `effort` is 0 to 3, and by default the model's
+    own: more takes longer, and gives a smaller stream at the same PSNR.
     """
     _check_number("the quality", quality, 0, QUALITIES - 1)
     _check_number("the intra period", intra_period, 0, MAX_FRAMES)
@@ -79,6 +81,7 @@ def encode(
     _check_choice("the matrix", matrix or "bt601", MATRICES)
     hints = Hints(size, pix_fmt, _frame_rate(fps), matrix, full_range, frames)
     bundle = open_model(DEFAULT_MODEL if model is None else model)
+    search = chosen_effort(bundle, effort)
     opened: AbstractContextManager[Video]
     if isinstance(source, str | os.PathLike):
         files.refuse_overwrite(output, *named_files(source), bundle.path)
@@ -92,7 +95,9 @@ def encode(
 
     def units(pictures: Iterator[np.ndarray], total: int | None) -> Iterator[Unit]:
         nonlocal length, psnr_sum
-        for frame in encode_frames(encoder, pictures, quality=quality, intra_period=intra_period):
+        for frame in encode_frames(
+            encoder, pictures, quality=quality, intra_period=intra_period, effort=search
+        ):
             length += frame.unit.size
             psnr_sum += psnr(frame.source, frame.pixels)
             yield frame.unit

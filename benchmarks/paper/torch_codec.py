@@ -44,10 +44,9 @@ class TorchEncoder(Encoder):
             for tensor, value in results
         )
 
-    def analyse(self, step: Analyse, tensors: Tensors) -> None:
+    def run_analysis(self, step: Analyse, tensors: Tensors) -> Tensors:
         inputs = tuple(tensors[name] for name in step.inputs)
-        results = _call(self.plan.encoder[step.graph], inputs)
-        tensors.update(zip(step.outputs, results, strict=True))
+        return dict(zip(step.outputs, _call(self.plan.encoder[step.graph], inputs), strict=True))
 
 
 @torch.inference_mode()

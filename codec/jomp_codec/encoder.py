@@ -1,7 +1,7 @@
 """From frames to units. The analysis is float; the reconstruction is the decoder's own loop."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
 from typing import TypeAlias
 
 import numpy as np
@@ -12,15 +12,17 @@ from jomp_codec.decoder import picture_md5
 from jomp_codec.entropy import EntropyBackend
 from jomp_codec.entropy.tables import Tables
 from jomp_codec.errors import JompError
-from jomp_codec.fixed_point import to_float
+from jomp_codec.fixed_point import ONE
 from jomp_codec.frame_loop import FrameLoop, Observer, Tensors
 from jomp_codec.limits import size_problem
 from jomp_codec.manifest import FRAME, PREVIOUS_FRAME, PREVIOUS_PICTURE, QUALITIES, Analyse, Read
 from jomp_codec.onnx_files import port_names
 from jomp_codec.runtime import Loader, Session
+from jomp_codec.search.optical_flow import CELL
 
 SymbolChooser: TypeAlias = Callable[[Read, np.ndarray, np.ndarray], np.ndarray]
 """From a step, its table index and the encoder's own symbols, to the symbols to write."""
+BAND_ELEMENTS = 1 << 16
 
 
 @dataclass(frozen=True)
@@ -29,6 +31,27 @@ class EncodedFrame:
     pixels: np.ndarray
     """What the decoder will give: uint8 RGB, [height, width, 3]."""
     source: np.ndarray
+
+
+@dataclass
+class Attempt:
+    """A frame that is coded, but not yet a part of the stream."""
+
+    source: np.ndarray
+    kind: int
+    quality: int
+    motion: Tensors
+    """What the first analysis of the last picture gave, or what was given in its place."""
+    motion_step: Analyse | None = None
+    motion_inputs: Tensors = field(default_factory=dict)
+    reads: list[tuple[np.ndarray, np.ndarray]] = field(default_factory=list)
+    """The table indexes and the symbols of each read."""
+    kept: Tensors = field(default_factory=dict)
+    for_analysis: Tensors = field(default_factory=dict)
+
+    @property
+    def picture(self) -> np.ndarray:
+        return self.for_analysis[PREVIOUS_PICTURE]
 
 
 class Encoder(FrameLoop):
@@ -52,6 +75,8 @@ class Encoder(FrameLoop):
         self.analysis, self.analysing = analysis, analysis is not None
         self.analysers: dict[str, tuple[Session, list[str], list[str]]] = {}
         self.previous: Tensors = {}
+        self._attempt: Attempt | None = None
+        self._scratch = np.empty(0, np.float32)
 
     def start(self, width: int, height: int) -> None:
         if problem := size_problem(width, height):
@@ -69,45 +94,99 @@ class Encoder(FrameLoop):
         quality: int,
         symbols: SymbolChooser | None = None,
         lanes: int | None = None,
+        importance: np.ndarray | None = None,
     ) -> EncodedFrame:
-        """Code one uint8 RGB frame of [height, width, 3]. Kind 0 is intra, 1 to 3 inter."""
-        self.check_frame(frame)
-        if quality not in range(QUALITIES):
-            raise JompError(f"the quality is {quality}, outside 0 to {QUALITIES - 1}")
+        """Code one uint8 RGB frame of [height, width, 3]. Kind 0 is intra, 1 to 3 inter.
+
+        `importance` is what squared error counts for in each 16x16 cell, where 1 is usual.
+        """
+        attempt = self.attempt(frame, kind, quality, symbols=symbols, importance=importance)
+        return self.accept(attempt, lanes)
+
+    def attempt(
+        self,
+        frame: np.ndarray,
+        kind: int,
+        quality: int,
+        *,
+        symbols: SymbolChooser | None = None,
+        importance: np.ndarray | None = None,
+        motion: Tensors | None = None,
+    ) -> Attempt:
+        """Code the next frame, and leave the encoder as it was."""
+        self.check_frame(frame, self.frame_number)
+        check_quality(quality)
         if problem := self.kind_problem(kind):
             raise JompError(problem)
-        writer = self.entropy.writer(self.bundle.tables)
+        attempt = Attempt(frame, kind, quality, motion or {})
 
-        def write(step: Read, index: np.ndarray, tensors: Tensors) -> np.ndarray:
-            chosen = self._propose(step, index, tensors)
+        def choose(step: Read, index: np.ndarray, tensors: Tensors) -> np.ndarray:
+            chosen = self._propose(step, index, tensors, importance)
             if symbols:
                 chosen = np.asarray(symbols(step, index, chosen), np.int16).reshape(index.shape)
-            writer.write(index, chosen)
+            attempt.reads.append((np.array(index, order="C"), chosen))
             return chosen
 
         given = {FRAME: self._pad(frame), **(self.previous if kind != INTRA else {})}
-        picture = self.reconstruct(kind, quality, write, given)
-        self.previous = {PREVIOUS_FRAME: given[FRAME], PREVIOUS_PICTURE: picture}
-        pixels = self.crop(picture)
-        unit = Unit(kind, quality, writer.finish(lanes), picture_md5(pixels))
-        return EncodedFrame(unit, pixels, frame)
+        before, self._attempt = (self.buffer, self.frame_number), attempt
+        try:
+            picture = self.reconstruct(kind, quality, choose, given)
+            # Copies, since a runtime may write its next results where these are.
+            attempt.kept = {name: np.copy(value) for name, value in self.buffer.items()}
+            attempt.for_analysis = {
+                PREVIOUS_FRAME: given[FRAME],
+                PREVIOUS_PICTURE: np.copy(picture),
+            }
+        finally:
+            (self.buffer, self.frame_number), self._attempt = before, None
+        return attempt
+
+    def accept(self, attempt: Attempt, lanes: int | None = None) -> EncodedFrame:
+        writer = self.entropy.writer(self.bundle.tables)
+        for index, symbols in attempt.reads:
+            writer.write(index, symbols)
+        self.buffer, self.previous = attempt.kept, attempt.for_analysis
+        self.frame_number += 1
+        pixels = self.crop(attempt.picture)
+        unit = Unit(attempt.kind, attempt.quality, writer.finish(lanes), picture_md5(pixels))
+        return EncodedFrame(unit, pixels, attempt.source)
 
     def analyse(self, step: Analyse, tensors: Tensors) -> None:
+        attempt = self._attempt
+        assert attempt is not None
+        if attempt.motion_step or {PREVIOUS_FRAME, PREVIOUS_PICTURE}.isdisjoint(step.inputs):
+            tensors.update(self.run_analysis(step, tensors))
+        else:
+            attempt.motion_step = step
+            attempt.motion_inputs = {name: tensors[name] for name in step.inputs}
+            attempt.motion = attempt.motion or self.run_analysis(step, tensors)
+            tensors.update(attempt.motion)
+
+    def run_analysis(self, step: Analyse, tensors: Tensors) -> Tensors:
         assert self.analysis is not None
         with self.blaming_runtime(step.graph):
             if step.graph not in self.analysers:
                 model = self.bundle.analysis_model(step.graph, self.arithmetic)
                 self.analysers[step.graph] = self.analysis(model), *port_names(model)
             session, inputs, outputs = self.analysers[step.graph]
-            values = (real_values(tensors[name]) for name in step.inputs)
+            values = self._real_inputs([tensors[name] for name in step.inputs])
             results = session(dict(zip(inputs, values, strict=True)))
-            for name, port in zip(step.outputs, outputs, strict=True):
-                tensors[name] = np.asarray(results[port], np.float32)
+            named = zip(step.outputs, outputs, strict=True)
+            return {name: np.asarray(results[port], np.float32) for name, port in named}
 
-    def check_frame(self, frame: np.ndarray) -> None:
+    def _real_inputs(self, inputs: list[np.ndarray]) -> Iterator[np.ndarray]:
+        """In one block that serves every analysis: fresh memory costs more than filling it."""
+        if len(self._scratch) < (needed := sum(tensor.size for tensor in inputs)):
+            self._scratch = np.empty(needed, np.float32)
+        free = self._scratch
+        for tensor in inputs:
+            yield real_values(tensor, free[: tensor.size].reshape(tensor.shape))
+            free = free[tensor.size :]
+
+    def check_frame(self, frame: np.ndarray, number: int) -> None:
         wanted = self.height, self.width, 3
         if (frame.dtype, frame.shape) != (np.uint8, wanted):
-            found = f"frame {self.frame_number} is {frame.dtype} {frame.shape}"
+            found = f"frame {number} is {frame.dtype} {frame.shape}"
             raise JompError(f"{found}, and the stream needs uint8 {wanted}")
 
     def _pad(self, frame: np.ndarray) -> np.ndarray:
@@ -115,7 +194,9 @@ class Encoder(FrameLoop):
         margins = [(0, padded(length) - length) for length in frame.shape[:2]]
         return np.pad(frame.transpose(2, 0, 1), [(0, 0), *margins], "edge")[None]
 
-    def _propose(self, step: Read, index: np.ndarray, tensors: Tensors) -> np.ndarray:
+    def _propose(
+        self, step: Read, index: np.ndarray, tensors: Tensors, importance: np.ndarray | None
+    ) -> np.ndarray:
         if not self.analysing:
             return np.zeros(index.shape, np.int16)
         subject = f"{self.bundle.path}: the read of {step.output!r}"
@@ -124,18 +205,46 @@ class Encoder(FrameLoop):
         source = real_values(tensors[step.source])
         if source.shape != index.shape:
             raise JompError(f"{subject} has the shape {index.shape}, its source {source.shape}")
-        return round_symbols(source, index, self.bundle.tables, step.rate_weight)
+        weight: float | np.ndarray = step.rate_weight
+        if importance is not None and weight:
+            rows, columns = np.ogrid[: index.shape[2], : index.shape[3]]
+            side = self.bundle.manifest.padded(self.width) / index.shape[3]
+            weight = weight / importance_at(importance, (rows + 0.5) * side, (columns + 0.5) * side)
+        return round_symbols(source, index, self.bundle.tables, weight)
 
 
-def real_values(tensor: np.ndarray) -> np.ndarray:
-    values = to_float(tensor) if tensor.dtype == np.int32 else tensor
-    return np.ascontiguousarray(values, np.float32)
+def check_quality(quality: int) -> None:
+    if quality not in range(QUALITIES):
+        raise JompError(f"the quality is {quality}, outside 0 to {QUALITIES - 1}")
+
+
+def importance_at(importance: np.ndarray, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
+    """At a grid of pixels, which may reach into the padding."""
+    down, across = ((places.ravel() // CELL).astype(np.intp) for places in (rows, columns))
+    return importance.take(down, 0, mode="clip").take(across, 1, mode="clip")
+
+
+def real_values(tensor: np.ndarray, room: np.ndarray | None = None) -> np.ndarray:
+    """As float32, in C order. If it takes a copy, that is made in `room`."""
+    if tensor.flags.c_contiguous and tensor.dtype == np.float32:
+        return tensor
+    values = np.empty(tensor.shape, np.float32) if room is None else room
+    # A runtime may keep channels last. Turning that round is quick only within the cache.
+    band = max(1, BAND_ELEMENTS // tensor[0, :, 0].size)
+    for top in range(0, tensor.shape[2], band):
+        values[:, :, top : top + band] = tensor[:, :, top : top + band]
+    if tensor.dtype == np.int32:
+        values *= np.float32(1 / ONE)
+    return values
 
 
 def round_symbols(
-    source: np.ndarray, index: np.ndarray, tables: Tables, rate_weight: float
+    source: np.ndarray, index: np.ndarray, tables: Tables, rate_weight: float | np.ndarray
 ) -> np.ndarray:
-    """Round to nearest, or one step nearer to zero where the bits saved outweigh the error."""
+    """Round to nearest, or one step nearer to zero where the bits saved outweigh the error.
+
+    `rate_weight` is one number, or one for each row and column.
+    """
     values, symbols = source.ravel(), np.zeros(source.size, np.int16)
     places = np.flatnonzero(np.abs(values) > 0.5)  # which leaves a NaN at zero
     wanted = np.clip(values[places], -(2**15), 2**15 - 1)
@@ -143,5 +252,6 @@ def round_symbols(
     smaller = nearest - np.sign(nearest)
     saved = tables.extra_bits(table, nearest) - tables.extra_bits(table, smaller)
     added = (wanted - smaller) ** 2 - (wanted - nearest) ** 2
-    symbols[places] = np.where(added < rate_weight * saved, smaller, nearest)
+    weight = np.take(rate_weight, places % np.size(rate_weight))
+    symbols[places] = np.where(added < weight.astype(np.float64) * saved, smaller, nearest)
     return symbols.reshape(source.shape)

@@ -42,6 +42,13 @@ def encode(
         ),
     ] = None,
     quality: Annotated[int, Option(help="0 to 63. Higher is a better picture.")] = 42,
+    effort: Annotated[
+        int | None,
+        Option(
+            help="0 to 3. 1 spends bits by look-ahead; 2 and 3 also try motion by its real cost.",
+            show_default="the model's own",
+        ),
+    ] = None,
     frames: Annotated[int | None, Option(help="Stop after this many frames.")] = None,
     use_float: Annotated[
         bool, Option("--float", help="Make a stream for the FP32 baseline, which may drift.")
@@ -108,6 +115,7 @@ def encode(
             matrix=matrix,
             full_range=None if levels is None else levels is Range.FULL,
             progress=progress,
+            effort=effort,
         )
     print(
         f"{printable(output)}: {counted(result.frames, 'frame')} of {result.width}x{result.height}"

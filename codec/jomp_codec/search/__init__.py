@@ -1,0 +1,1 @@
+"""What the encoder does beyond running the bundle: motion in numpy, look-ahead and trials."""

@@ -1,0 +1,157 @@
+"""Pyramidal Lucas-Kanade, with one vector for each 16x16 cell. Luma runs from 0 to 1."""
+
+from dataclasses import dataclass, replace
+from typing import TypeAlias
+
+import numpy as np
+
+CELL = 16
+SCHEDULE = (16, 8, 8, 4, 4, 2, 2, 1, 1)
+"""The pyramid level of each Gauss-Newton step."""
+SMOOTHNESS = 16.0
+"""Bits that a squared pixel of difference from the neighbouring cells is taken to cost."""
+DAMPING = 0.02
+MAX_DENSE_PIXELS = 1 << 18
+"""In a larger level, a step looks at one pixel in four."""
+
+Pyramid: TypeAlias = dict[int, np.ndarray]
+
+
+def pyramid(planes: np.ndarray) -> Pyramid:
+    """From RGB of 0 to 255, [3, height, width], whose sides are multiples of `CELL`."""
+    luma = np.add(planes[0], planes[1], dtype=np.float32)
+    luma += planes[2]
+    luma *= 1 / (3 * 256)
+    levels = {1: luma}
+    for scale in (2, 4, 8, 16):
+        rows = levels[scale // 2][::2] + levels[scale // 2][1::2]
+        levels[scale] = (rows[:, ::2] + rows[:, 1::2]) / 4
+    return levels
+
+
+def cell_means(values: np.ndarray, side: int) -> np.ndarray:
+    *others, height, width = values.shape
+    rows = values.reshape(*others, height // side, side, width).sum(-2)
+    sums: np.ndarray = np.einsum("...k->...", rows.reshape(*others, -1, width // side, side))
+    return sums / side**2
+
+
+@dataclass(frozen=True)
+class Samples:
+    """The pixels of one level that a step looks at: from `first`, every `stride` both ways."""
+
+    level: np.ndarray
+    scale: int
+    first: int
+    stride: int
+
+    @classmethod
+    def of(cls, levels: Pyramid, scale: int, turn: int = 0) -> "Samples":
+        stride = 2 if scale <= 2 and levels[scale].size > MAX_DENSE_PIXELS else 1
+        return cls(levels[scale], scale, turn % stride, stride)
+
+    @property
+    def side(self) -> int:
+        """How many lie along a cell."""
+        return CELL // self.scale // self.stride
+
+    @property
+    def values(self) -> np.ndarray:
+        return self.level[self.first :: self.stride, self.first :: self.stride]
+
+    def neighbours(self) -> list[np.ndarray]:
+        """To the left, to the right, above and below."""
+        height, width = self.level.shape
+        padded, step = np.pad(self.level, 1, "edge"), self.stride
+        corners = ((1, 0), (1, 2), (0, 1), (2, 1))
+        windows = (padded[y : y + height, x : x + width] for y, x in corners)
+        return [window[self.first :: step, self.first :: step] for window in windows]
+
+    def slopes(self) -> np.ndarray:
+        """Across and down, for each pixel of the full size."""
+        left, right, above, below = self.neighbours()
+        return np.stack([right - left, below - above]) * np.float32(0.5 / self.scale)
+
+    def sources(self, before: Pyramid, flow: np.ndarray) -> "Sources":
+        """Where in another picture the flow says that these pixels come from."""
+        rows, columns = (
+            np.arange(self.first, n, self.stride, np.float32) for n in self.level.shape
+        )
+        dense = flow / self.scale
+        for axis, places in ((2, columns), (1, rows)):
+            low, share = _between((places + 0.5) * (self.scale / CELL) - 0.5, dense.shape[axis])
+            near, far = dense.take(low, axis), dense.take(low + 1, axis, mode="clip")
+            dense = _blend(near, far, share if axis == 2 else share[:, None])
+        height, width = self.level.shape
+        left, to_right = _between(dense[0] + columns, width)
+        top, to_bottom = _between(dense[1] + rows[:, None], height)
+        return Sources(before[self.scale], top * width + left, to_right, to_bottom)
+
+
+@dataclass(frozen=True)
+class Sources:
+    """Places between the pixels of a picture: the pixel above and to the left, and fractions."""
+
+    picture: np.ndarray
+    corner: np.ndarray
+    to_right: np.ndarray
+    to_bottom: np.ndarray
+
+    def values(self) -> np.ndarray:
+        width = self.picture.shape[1]
+        upper = _blend(self._tap(0), self._tap(1), self.to_right)
+        lower = _blend(self._tap(width), self._tap(width + 1), self.to_right)
+        return _blend(upper, lower, self.to_bottom)
+
+    def slopes(self) -> np.ndarray:
+        """Across and down, at the nearest pixel."""
+        width = self.picture.shape[1]
+        nearest = self.corner + (self.to_right > 0.5) + width * (self.to_bottom > 0.5)
+        near = replace(self, corner=nearest)
+        return np.stack([near._tap(n) - near._tap(-n) for n in (1, width)]) / 2
+
+    def _tap(self, offset: int) -> np.ndarray:
+        # Beyond the edge any pixel will do: a blend gives it no weight, and slopes are averaged.
+        return self.picture.take(self.corner + offset, mode="clip")
+
+
+def _between(places: np.ndarray, length: int) -> tuple[np.ndarray, np.ndarray]:
+    inside = places.clip(0, length - 1)
+    low = np.floor(inside)
+    return low.astype(np.intp), inside - low
+
+
+def _blend(near: np.ndarray, far: np.ndarray, share: np.ndarray) -> np.ndarray:
+    far -= near
+    far *= share
+    far += near
+    return far
+
+
+def _smoothed(cells: np.ndarray, middle: int) -> np.ndarray:
+    """By the kernel (1, middle, 1) both ways."""
+    padded = np.pad(cells, ((0, 0), (1, 1), (1, 1)), "edge")
+    rows = padded[:, :-2] + middle * padded[:, 1:-1] + padded[:, 2:]
+    return (rows[:, :, :-2] + middle * rows[:, :, 1:-1] + rows[:, :, 2:]) / (middle + 2) ** 2
+
+
+def find_flow(now: Pyramid, before: Pyramid, bit: float) -> tuple[np.ndarray, np.ndarray]:
+    """The flow in pixels, [2, rows, columns], and the squared error that a squared pixel of
+    mistake in it would add. `bit` is the squared error that a bit is worth."""
+    flow, stiffness = np.zeros((2, *now[CELL].shape), np.float32), bit * SMOOTHNESS
+    for turn, scale in enumerate(SCHEDULE):
+        samples = Samples.of(now, scale, turn)
+        sources = samples.sources(before, flow)
+        moved = sources.values()
+        if samples.stride == 1:
+            slopes = Samples((moved + now[scale]) / 2, scale, 0, 1).slopes()
+        else:
+            slopes = (samples.slopes() + sources.slopes() / scale) / 2
+        products = (slopes * slopes, slopes[:1] * slopes[1:], slopes * (samples.values - moved))
+        means = np.concatenate([cell_means(each, samples.side) for each in products])
+        sums = _smoothed(means, 6) * (3 * CELL**2)
+        diagonal, mixed = sums[:2] + (stiffness + DAMPING), sums[2]
+        pull = sums[3:] + stiffness * (_smoothed(flow, 2) - flow) * (4 / 3)
+        change = (diagonal[::-1] * pull - mixed * pull[::-1]) / (diagonal.prod(0) - mixed * mixed)
+        flow += change.clip(-scale, scale)
+    return flow, sums[:2]
