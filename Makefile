@@ -49,6 +49,6 @@ $(BIN)/pip:
 	touch .venv/.base $@
 
 .venv/.all: $(BUILD_INPUTS) | $(BIN)/pip
-	$(INSTALL) '.[torch,dask,dev,openvino,tract,iree]'
+	$(INSTALL) '.[torch,dask,dev,openvino,tract,iree,webgpu,opencv]'
 	$(COMPRESSAI)
 	touch .venv/.base .venv/.dev $@
