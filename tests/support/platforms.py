@@ -1,5 +1,6 @@
 """Gets runtimes and images ready for tests, as `jomp setup` does for users."""
 
+import os
 import shutil
 
 import pytest
@@ -20,7 +21,8 @@ def private_engine(monkeypatch):
 def prepared(name):
     """The target, set up without any image registry."""
     target = known_targets()[name]
-    for tool in ("podman", "mmdebstrap") if target.image else ():
+    engines = ("podman",) if os.environ.get("JOMP_PRIVATE_ENGINE") else ()
+    for tool in (*engines, "mmdebstrap") if target.image else ():
         need(shutil.which(tool), f"{tool} is not installed")
     try:
         set_up(target, print, use_registry=False)

@@ -1,10 +1,8 @@
 """The harness's side of the worker protocol."""
 
-import shutil
 from collections.abc import Generator, Iterable, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
-from pathlib import Path
 from typing import Self
 
 import numpy as np
@@ -64,10 +62,7 @@ class Worker:
         for name in protocol.result_files(self._number).values():
             (self._folder / name).unlink(missing_ok=True)
         self._number += 1
-        paths = {"source": self._reachable(task.source), "model": self._reachable(task.model)}
-        self._post(
-            protocol.task_file(self._number), protocol.task_bytes(task.model_copy(update=paths))
-        )
+        self._files.post(self._number, task)
         outcome = self._await(self._number, self.timeout)
         show_log(self.target.name, task.source.name, outcome)
         outcome, self._start_log = replace(outcome, log=self._start_log + outcome.log), ""
@@ -85,9 +80,6 @@ class Worker:
             task.model.write_bytes(model.SerializeToString())
             np.savez(task.source, *inputs)
             outcome = self.perform(task)
-        for path in (task.source, task.model):
-            if copy := self._staged.pop(path, None):
-                (self._folder / copy).unlink()
         if outcome.end != "decoded" or not outcome.tensors:
             return outcome, []
         with np.load(outcome.tensors) as arrays:
@@ -97,21 +89,19 @@ class Worker:
         self._resources.close()
         enter = self._resources.enter_context
         self._folder = enter(scratch_folder())
-        self._staged: dict[Path, Path] = {}
         self.abandoned, self._number = False, -1
         for name in ("in", "out"):
             (self._folder / name).mkdir()
         for name in (protocol.EVENTS_FILE, protocol.LOG_FILE):
             (self._folder / name).touch()
-            (self._folder / name).chmod(0o666)  # A container's user is not ours.
         settings = self.target.model_dump(include={"runtime", "options", "threads"})
         job = Job(
             **settings, give_up_seconds=min(2 * self.timeout + 2 * START_SECONDS, _LONGEST_TIMER)
         )
-        self._post(protocol.JOB_FILE, job.model_dump_json().encode())
+        (self._folder / protocol.JOB_FILE).write_bytes(job.model_dump_json().encode())
         self._events = enter((self._folder / protocol.EVENTS_FILE).open("rb"))
         self._log = enter((self._folder / protocol.LOG_FILE).open("rb"))
-        self._process = enter(start_worker(self.target, self._folder))
+        self._process, self._files = enter(start_worker(self.target, self._folder))
         start = self._await(None, max(self.timeout, START_SECONDS))
         show_log(self.target.name, "its start", start)
         self._start_log = start.log
@@ -120,32 +110,12 @@ class Worker:
         if start.end != "decoded":
             self.start_failure = replace(start, message=f"while starting: {start.message}")
 
-    def _post(self, name: str, contents: bytes) -> None:
-        draft = (self._folder / name).with_suffix(".part")
-        draft.write_bytes(contents)
-        draft.chmod(0o644)
-        draft.replace(self._folder / name)
-
-    def _reachable(self, path: Path) -> Path:
-        """A path that the worker can open. A container sees only the job's folder."""
-        if not self.target.image:
-            return path.absolute()
-        if path not in self._staged:
-            copy = self._folder / "in" / f"{self._number}-{len(self._staged)}-{path.name}"
-            if path.is_dir():
-                shutil.copytree(path, copy, copy_function=shutil.copyfile)
-            else:
-                shutil.copyfile(path, copy)
-            for member in (copy, *copy.rglob("*")):
-                member.chmod(0o755 if member.is_dir() else 0o644)
-            self._staged[path] = copy.relative_to(self._folder)
-        return self._staged[path]
-
     def _await(self, task: int | None, timeout: float) -> Outcome:
         line = b""
         for seconds in ticks(self._stop):
             # The status comes first: a worker may write its last event and exit between the two.
             status = self._process.poll()
+            self._files.look_for_event(has_ended=status is not None)
             line += self._events.readline()
             if line.endswith(b"\n"):
                 break
@@ -153,7 +123,7 @@ class Worker:
                 return self._abandon("error", describe_exit(self._process, status), seconds)
             if seconds > timeout:
                 return self._abandon("timeout", f"no result after {timeout:g} s", seconds)
-            if (self._folder / protocol.LOG_FILE).stat().st_size > _MOST_LOG_BYTES:
+            if self._files.log_bytes() > _MOST_LOG_BYTES:
                 return self._abandon("error", "was stopped, since it prints without end", seconds)
         return self._understand(task, line)
 
@@ -181,6 +151,7 @@ class Worker:
     def _abandon(self, end: protocol.End, cause: str, seconds: float = 0.0) -> Outcome:
         self.abandoned = True
         self._process.kill()
+        self._files.collect()
         # An interpreter that cannot even import the worker writes to its own streams.
         log = self._new_log() + self._process.logs()
         return Outcome(end, with_log(cause, log), seconds, log=log, environment=self.environment)

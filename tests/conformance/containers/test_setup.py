@@ -5,7 +5,6 @@ import pytest
 from docker.errors import APIError, ImageNotFound
 
 from jomp_codec.errors import UnavailableError
-from jomp_conformance.execution.container_process import hardware
 from jomp_conformance.targets import containers
 from jomp_conformance.targets.containers import bases, catalogue, contents, podman
 from support.coding import jomp  # noqa: F401
@@ -40,8 +39,8 @@ def test_a_base_that_cannot_be_had_says_why(monkeypatch):
     monkeypatch.setattr(bases, "shutil", SimpleNamespace(which=lambda _: None))
     with pytest.raises(UnavailableError, match="no such host; install mmdebstrap"):
         bases.obtain(Offline(), catalogue.PYTHON, print, use_registry=True)
-    with pytest.raises(UnavailableError, match=r"cannot pull .*cuda.*: no such host$"):
-        bases.obtain(Offline(), catalogue.CUDA, print, use_registry=True)
+    with pytest.raises(UnavailableError, match=r"cannot pull .*tensorrt.*: no such host$"):
+        bases.obtain(Offline(), catalogue.TENSORRT, print, use_registry=True)
 
 
 def test_an_image_is_named_for_the_code_in_it(monkeypatch):
@@ -61,14 +60,6 @@ def test_each_dockerfile_takes_its_bases_as_arguments(image):
         assert any(line.partition("=")[0] == f"ARG {argument}" for line in lines)
 
 
-def test_gpus_are_requested_in_each_engines_way():
-    cuda = containers.BUILT_IN["container-cuda"].container
-    [docker], [cdi] = (hardware(cuda, name)["device_requests"] for name in ("Docker 2", "Podman 5"))
-    assert (docker["Count"], docker["Capabilities"]) == (-1, [["gpu"]])
-    assert (cdi["Driver"], cdi["DeviceIDs"]) == ("cdi", ["nvidia.com/gpu=all"])
-    assert not hardware(containers.Container("jomp-amd64"), "Docker 2")["device_requests"]
-
-
 def test_what_is_missing_is_named(jomp, monkeypatch, tmp_path):  # noqa: F811
     monkeypatch.setenv("JOMP_CACHE", str(tmp_path))
     image = containers.Container("jomp-arm64")
@@ -79,12 +70,6 @@ def test_what_is_missing_is_named(jomp, monkeypatch, tmp_path):  # noqa: F811
     assert jomp("setup", "container-arm").refuses("did you mean 'container-arm64'")
     monkeypatch.setitem(sys.modules, "tract", None)
     assert jomp("setup", "tract").refuses("`tract` extra", status=3)
-
-
-def test_a_dead_docker_host_is_not_replaced_by_another_engine(monkeypatch, tmp_path):
-    monkeypatch.delenv("JOMP_PRIVATE_ENGINE")
-    monkeypatch.setenv("DOCKER_HOST", f"unix://{tmp_path}/none")
-    assert "no container engine answers" in containers.unavailable_reason(containers.Container("x"))
 
 
 @pytest.mark.slow

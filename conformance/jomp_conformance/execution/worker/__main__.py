@@ -16,6 +16,7 @@ from jomp_conformance.execution.worker.protocol import (
     Event,
     Job,
     read_task,
+    result_files,
     task_file,
 )
 from jomp_conformance.execution.worker.tasks import TaskRunner
@@ -64,12 +65,14 @@ def work(job: Job) -> None:
         return
     for number in count():
         restart_watchdog()
-        while not (path := Path(task_file(number))).exists():
+        while not (task := read_task(Path(task_file(number)))):
             time.sleep(_PAUSE_SECONDS)
         restart_watchdog()
+        for name in result_files(number - 1).values():
+            Path(name).unlink(missing_ok=True)
         start = time.perf_counter()
         try:
-            event = runner.perform(number, read_task(path))
+            event = runner.perform(number, task)
             event.environment = runner.environment()
         except Exception as error:
             event = failure(number, error)

@@ -1,12 +1,13 @@
 """What the harness and a worker write to each other, in a folder with `in/` and `out/`.
 
 The worker reads its settings from `in/job.json`, and then waits for `in/0.json`, `in/1.json` and so
-on, each of which holds one task. It appends a line to `out/events.jsonl` when its runtime has
-started, and another after each task. Task N leaves its results in `out/N.*`.
+on, each of which holds one task on one line. It appends a line to `out/events.jsonl` when its
+runtime has started, and another after each task. Task N leaves its results in `out/N.*`, until the
+next task arrives.
 """
 
 import json
-from pathlib import Path
+from pathlib import Path, PurePath
 from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, Field, TypeAdapter
@@ -62,11 +63,17 @@ class Job(BaseModel):
 
 # Pydantic's own JSON cannot carry a file name that is not UTF-8.
 def task_bytes(task: Task) -> bytes:
-    return json.dumps(task.model_dump(), default=str).encode()
+    """Paths have forward slashes, which a worker on any system understands."""
+    return json.dumps(task.model_dump(), default=PurePath.as_posix).encode() + b"\n"
 
 
-def read_task(path: Path) -> Task:
-    return _TASK.validate_python(json.loads(path.read_bytes()))
+def read_task(path: Path) -> Task | None:
+    """None until all of the file has arrived."""
+    try:
+        line = path.read_bytes()
+    except (FileNotFoundError, PermissionError):
+        return None
+    return _TASK.validate_python(json.loads(line)) if line.endswith(b"\n") else None
 
 
 class Event(BaseModel):

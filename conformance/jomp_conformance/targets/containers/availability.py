@@ -1,12 +1,13 @@
 """Why a container cannot run here."""
 
 import subprocess
+from contextlib import suppress
 from functools import cache
 
 from jomp_codec.errors import UnavailableError
 from jomp_conformance.targets.containers.catalogue import BUILT_IN, Container
 from jomp_conformance.targets.containers.contents import image_tag
-from jomp_conformance.targets.containers.engine import engine, find_image
+from jomp_conformance.targets.containers.engine import engine, engine_errors, find_image
 
 
 @cache
@@ -18,6 +19,16 @@ def has_nvidia_gpu() -> bool:
     return b"GPU " in listing.stdout
 
 
+def engine_has_nvidia_gpu() -> bool:
+    """An engine on another machine shows its GPU only by having NVIDIA's runtime."""
+    if has_nvidia_gpu():
+        return True
+    with suppress(UnavailableError), engine_errors("ask the engine for its runtimes"):
+        client = engine()
+        return client is not None and "nvidia" in (client.info().get("Runtimes") or {})
+    return False
+
+
 def missing_image(image: str) -> str:
     for name, target in BUILT_IN.items():
         if target.container.image == image:
@@ -26,8 +37,8 @@ def missing_image(image: str) -> str:
 
 
 def unavailable_reason(container: Container) -> str | None:
-    if container.gpus and not has_nvidia_gpu():
-        return "this machine has no NVIDIA GPU (nvidia-smi lists none)"
+    if container.gpus and not engine_has_nvidia_gpu():
+        return "there is no NVIDIA GPU: nvidia-smi lists none, and no engine has NVIDIA's runtime"
     try:
         client = engine()
         if client is None or find_image(client, image_tag(container.image)) is None:

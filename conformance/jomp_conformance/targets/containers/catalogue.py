@@ -44,9 +44,11 @@ class Recipe:
     bases: Mapping[str, Base]
     """By build argument."""
     wheels: str | None = None
-    """The machine for which the host installs requirements.txt into the build context."""
+    """The machine for which the host installs the requirements files into the build context."""
     parent: str | None = None
     """The recipe whose libraries serve as BASE."""
+    vulkan: bool = False
+    """The image has a software adapter, and is given a real GPU where there is one."""
 
 
 PYTHON = Base(
@@ -56,7 +58,13 @@ PYTHON = Base(
 ARM_PYTHON = Base(
     "docker.io/arm64v8/python:3.11-slim-bookworm", "linux/arm64", ("python3", "libstdc++6")
 )
-CUDA = Base("docker.io/nvidia/cuda:12.8.1-cudnn-runtime-ubuntu24.04")
+VULKAN_PYTHON = Base(
+    PYTHON.image,
+    packages=(
+        *("python3", "libstdc++6", "dash", "coreutils"),
+        *("chromium-common", "libegl1", "libvulkan1", "libxext6", "mesa-vulkan-drivers"),
+    ),
+)
 TENSORRT = Base("nvcr.io/nvidia/tensorrt:25.03-py3")
 
 RECIPES = {
@@ -67,8 +75,18 @@ RECIPES = {
         {"BASE": PYTHON, "GUEST": ARM_PYTHON},
         "aarch64",
     ),
-    "jomp-cuda": Recipe(("gpu.Dockerfile", "requirements-gpu.txt"), {"BASE": CUDA}),
-    "jomp-tensorrt": Recipe(("gpu.Dockerfile", "requirements-gpu.txt"), {"BASE": TENSORRT}),
+    "jomp-cuda": Recipe(
+        ("cuda.Dockerfile", "requirements-gpu.txt", "requirements-cuda.txt"),
+        {"BASE": PYTHON},
+        "x86_64",
+    ),
+    "jomp-tensorrt": Recipe(("tensorrt.Dockerfile", "requirements-gpu.txt"), {"BASE": TENSORRT}),
+    "jomp-webgpu": Recipe(
+        ("webgpu.Dockerfile", "requirements.txt", "requirements-webgpu.txt"),
+        {"BASE": VULKAN_PYTHON},
+        "x86_64",
+        vulkan=True,
+    ),
 }
 
 

@@ -1,19 +1,20 @@
 """Finds the container engine."""
 
 import atexit
+import logging
 import os
 import threading
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, closing, contextmanager
 from functools import cache
-from pathlib import Path
 from typing import Any
 
 from jomp_codec.errors import UnavailableError
-from jomp_conformance.targets.containers import podman
+from jomp_conformance.targets.containers import addresses, podman
 
 NO_ENGINE = "no container engine is listening; start Docker, install podman, or set DOCKER_HOST"
 API_SECONDS = 600
+GREETING_SECONDS = 30
 _connecting = threading.Lock()
 
 
@@ -29,34 +30,44 @@ def engine_errors(doing: str) -> Iterator[None]:
         raise UnavailableError(f"cannot {doing}: {' '.join(str(cause).split())}") from error
 
 
-def usual_addresses() -> list[str]:
-    """Where Docker, Docker Desktop and Podman listen when DOCKER_HOST is not set."""
-    if os.name == "nt":
-        return ["npipe:////./pipe/docker_engine"]
-    sockets = [
-        Path("/var/run/docker.sock"),
-        *(Path.home() / ".docker" / name / "docker.sock" for name in ("run", "desktop")),
-        Path(os.environ.get("XDG_RUNTIME_DIR", "/run"), "podman", "podman.sock"),
-    ]
-    return [f"unix://{socket}" for socket in sockets if os.access(socket, os.W_OK)]
-
-
-@cache
-def listening_engine(docker_host: str | None) -> Any:
-    """The client of an engine that is already up, or None. DOCKER_HOST allows no other."""
+def connect(address: addresses.Address) -> Any:
     from docker.client import DockerClient
     from docker.errors import DockerException
 
-    if docker_host:
+    try:
+        settings = {"base_url": address.url, "tls": address.tls(), "use_ssh_client": True}
+        with closing(DockerClient(**settings, timeout=GREETING_SECONDS)) as greeting:
+            version = greeting.api.api_version
+        return DockerClient(**settings, version=version, timeout=API_SECONDS)
+    except (DockerException, OSError, ValueError) as error:
+        message = f"no container engine answers at {address}: {first_cause(error)}"
+        raise UnavailableError(message) from error
+
+
+def first_cause(error: BaseException) -> str:
+    """The SDK, `requests` and `urllib3` each wrap the system's plain words in their own."""
+    while cause := error.__cause__ or error.__context__:
+        if isinstance(cause, NameError):  # The SDK's way to notice that paramiko is missing.
+            break
+        error = cause
+    return " ".join(str(getattr(error, "strerror", None) or error).split())
+
+
+@cache
+def listening_engine(named: addresses.Address | None) -> Any:
+    """The client of an engine that is already up, or None. One that is named allows no other."""
+    if named:
+        return connect(named)
+    try:
+        if current := addresses.current_context():
+            return connect(current)
+    except UnavailableError as error:
+        logging.getLogger(__name__).warning("%s; looking for another", error)
+    for address in addresses.usual_addresses():
         try:
-            return DockerClient.from_env(timeout=API_SECONDS)
-        except DockerException as error:
-            raise UnavailableError(f"no container engine answers at {docker_host}") from error
-    for address in usual_addresses():
-        try:
-            return DockerClient(address, timeout=API_SECONDS)
-        except DockerException:
-            continue
+            return connect(address)
+        except UnavailableError as error:
+            logging.getLogger(__name__).debug("%s", error)
     return None
 
 
@@ -75,7 +86,7 @@ def engine(*, create: bool = False) -> Any:
     """A `DockerClient`. None if ours would be the engine, it has no image yet and not `create`."""
     with _connecting:
         only_ours = os.environ.get("JOMP_PRIVATE_ENGINE") == "1"
-        if not only_ours and (client := listening_engine(os.environ.get("DOCKER_HOST"))):
+        if not only_ours and (client := listening_engine(addresses.named_address())):
             return client
         if not podman.is_installed():
             raise UnavailableError("podman is not installed" if only_ours else NO_ENGINE)

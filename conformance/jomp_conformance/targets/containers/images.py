@@ -14,7 +14,7 @@ from pathlib import Path
 from typing import Any
 
 from jomp_conformance.targets.containers import bases
-from jomp_conformance.targets.containers.catalogue import RECIPES, Base, Container
+from jomp_conformance.targets.containers.catalogue import RECIPES, Base, Container, Recipe
 from jomp_conformance.targets.containers.contents import (
     docker_folder,
     image_tag,
@@ -31,17 +31,18 @@ BUILD_STEP = re.compile(r"(\[\d+/\d+\] )?step ", re.IGNORECASE)
 UNUSED = ("numpy/**/tests", "onnx/backend", "onnx/test", "onnxruntime/transformers/models")
 
 
-def install_wheels(machine: str, site: Path) -> None:
+def install_wheels(recipe: Recipe, site: Path) -> None:
     """The host's pip does this, so its index settings apply and nothing foreign has to run."""
     pip = [sys.executable, "-m", "pip"] if find_spec("pip") else [shutil.which("pip3") or "pip"]
+    requirements = [name for name in recipe.files if name.startswith("requirements")]
     command = [
         *(*pip, "install", "--quiet", "--only-binary=:all:", "--python-version=3.11"),
         "--no-compile",  # The image's own Python does that, for the modules that matter.
-        *(f"--platform={tag}_{machine}" for tag in MANYLINUX),
+        *(f"--platform={tag}_{recipe.wheels}" for tag in MANYLINUX),
         f"--target={site}",
-        f"--requirement={docker_folder() / 'requirements.txt'}",
+        *(f"--requirement={docker_folder() / name}" for name in requirements),
     ]
-    run_tool(command, f"install the {machine} wheels")
+    run_tool(command, f"install the {recipe.wheels} wheels")
     for pattern in UNUSED:
         for folder in list(site.glob(pattern)):
             shutil.rmtree(folder, ignore_errors=True)
@@ -112,7 +113,7 @@ def libraries(
         site = None
         if recipe.wheels:
             progress(f"installing the {recipe.wheels} wheels")
-            install_wheels(recipe.wheels, site := Path(scratch))
+            install_wheels(recipe, site := Path(scratch))
         build(client, tag, recipe_files(image), arguments, progress, site)
     return bases.image_id(client, tag)
 

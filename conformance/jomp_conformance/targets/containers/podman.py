@@ -90,6 +90,7 @@ def private_service() -> Iterator[str]:
         with log.open("wb") as output:
             service = subprocess.Popen(
                 ["sh", "-c", SERVE_UNTIL_EOF, scratch],
+                cwd=scratch,  # conmon leaves a file named `oom` in its folder.
                 env=os.environ | write_settings(Path(scratch)),
                 stdin=subprocess.PIPE,
                 stdout=output,
