@@ -16,10 +16,10 @@
 #define EXPORT __attribute__((visibility("default")))
 #endif
 
+/* MSVC knows `restrict` with /std:c11. A macro of that name would break its own headers. */
 #ifdef _MSC_VER
 #define INLINE static __forceinline
 #define NOINLINE static __declspec(noinline)
-#define restrict __restrict
 #else
 #define INLINE static inline __attribute__((always_inline))
 #define NOINLINE static __attribute__((noinline))
