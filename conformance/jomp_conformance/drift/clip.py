@@ -1,12 +1,14 @@
-"""The experiment's clip: the decoded pictures of a vector, so that no video need be shipped."""
+"""The experiment's clip: the source pictures of a vector if they ship, or else its decoded ones."""
 
 from contextlib import closing
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
+from PIL import Image
 
 import jomp_runtimes
+import jomp_streams
 from jomp_codec.bundle import BASELINE
 from jomp_codec.errors import JompError, UnavailableError
 from jomp_codec.sequence import DEFAULT_INTRA_PERIOD, DEFAULT_QUALITY
@@ -25,6 +27,16 @@ class Choice:
     case: Case
     frames: int
     quality: int
+
+    @property
+    def original(self) -> Path | None:
+        """A PNG of the frames, one above the other, named by the digest of the vector's output.
+
+        A decoded stream is a poor clip: the first frame codes almost without loss, and quality
+        then falls in a way that looks like drift.
+        """
+        path = Path(jomp_streams.__file__).parent / "originals" / f"{self.case.vector.md5}.png"
+        return path if path.is_file() else None
 
 
 @dataclass(frozen=True)
@@ -75,6 +87,11 @@ def make_clip(choice: Choice, path: Path) -> DriftClip:
     clip = DriftClip(
         path, choice.case.model, vector.width, vector.height, choice.frames, choice.quality
     )
+    if choice.original:
+        with Image.open(choice.original) as strip:
+            frames = np.asarray(strip).reshape(-1, vector.height, vector.width, 3)
+        frames[back_and_forth(len(frames), choice.frames)].tofile(path)
+        return clip
     task = Decode(source=choice.case.stream, model=choice.case.model)
     for runtime in (jomp_runtimes.default_runtime(), "reference"):
         target = Target(name=runtime, runtime=runtime)

@@ -84,6 +84,7 @@ class Experiment:
                 frames=self._choice.frames,
                 quality=self._choice.quality,
                 pictures=self._pictures(),
+                original=bool(self._choice.original),
             )
         return {"drift": pairs, "drift_experiment": experiment, "drift_notes": self.notes}
 

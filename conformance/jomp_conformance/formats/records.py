@@ -12,6 +12,8 @@ Status = Literal["pass", "mismatch", "error", "timeout", "not_run"]
 Verdict = Literal["pass", "fail", "incomplete"]
 FAILURES = ("mismatch", "error", "timeout")
 EXIT_STATUSES = {"pass": 0, "fail": 1, "incomplete": 3}
+DIGESTS_ONLY = "digests only"
+"""The label of a decoder that jomp did not run itself."""
 MAX_SHARDS = 10_000
 _MESSAGE_CHARACTERS = 2000
 
@@ -216,6 +218,8 @@ class DriftExperiment(Record):
     frames: int
     quality: int
     pictures: tuple[DriftPicture, ...] = ()
+    original: bool = added(False)
+    """Whether the clip is the source of the vector `clip`, and not its decoded pictures."""
 
 
 class Report(Record):

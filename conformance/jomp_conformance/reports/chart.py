@@ -1,4 +1,4 @@
-"""PSNR frame by frame, integer beside float."""
+"""The quality that is lost between encoder and decoder, frame by frame, integer beside float."""
 
 import base64
 import io
@@ -45,7 +45,9 @@ def psnr_chart(drift: DriftView) -> str | None:
         row = figure.subplots(1, len(panels), sharey=True, squeeze=False)[0]
         for axes, (arithmetic, pairs) in zip(row, panels.items(), strict=True):
             _draw(axes, arithmetic, pairs)
-        row[0].set_ylabel("PSNR-RGB, dB")
+        row[0].set_ylabel("Decoder's PSNR minus encoder's, dB")
+        low, high = row[0].get_ylim()
+        row[0].set_ylim(min(low, -1), max(high, -low / 8, 0.2))
         buffer = io.BytesIO()
         figure.savefig(buffer, format="svg", metadata={"Date": None, "Creator": None, "Type": None})
     return base64.b64encode(buffer.getvalue()).decode()
@@ -60,18 +62,24 @@ def _draw(axes: Any, arithmetic: str, pairs: list[DriftPair]) -> None:
     named = drifting[: len(_DRIFTING)]
     others = [p for p in pairs if p.encoder != encoder and not p.exact] + drifting[len(named) :]
     for index, pair in enumerate(others):
-        axes.plot(pair.psnr, color=_FAINT, lw=0.8, label=None if index else "other pairs")
-    exact = [pair for pair in own if pair.exact]
-    label = f"exact: {len(exact)} of {len(own)} decoders" if exact else "the encoder's own"
-    axes.plot(own[0].encoder_psnr, color=_EXACT if exact else _INK, lw=2.6, marker=".", label=label)
+        axes.plot(_change(pair), color=_FAINT, lw=0.8, label=None if index else "other pairs")
+    if exact := [pair for pair in own if pair.exact]:
+        label = f"bit-exact: {len(exact)} of {len(own)} decoders"
+        axes.plot(_change(exact[0]), color=_EXACT, lw=2.6, marker=".", label=label, zorder=3)
     for pair, colour in zip(named, _DRIFTING, strict=False):
-        axes.plot(pair.psnr, color=colour, lw=1.3, label=f"on {one_line(pair.decoder)[:40]}")
+        axes.plot(_change(pair), color=colour, lw=1.6, label=f"on {one_line(pair.decoder)[:40]}")
         lost = pair.lost_place_frame
         if lost is not None and lost < len(pair.psnr):
-            axes.plot(lost, pair.psnr[lost], "x", color=colour, ms=7, mew=1.8)
-    title = f"{arithmetic.capitalize()}, encoded on {one_line(encoder)[:40]}"
+            axes.plot(lost, _change(pair)[lost], "x", color=colour, ms=7, mew=1.8)
+    worst = max(pair.worst_loss for pair in pairs)
+    finding = "no drift" if all(pair.exact for pair in pairs) else f"drifts by up to {worst:.3g} dB"
+    title = f"{arithmetic.capitalize()}: {finding} (encoded on {one_line(encoder)[:30]})"
     axes.set_title(title, loc="left", fontweight="bold", fontsize=10)
     axes.set_xlabel("Frame")
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))
     axes.grid(axis="y", color="#eceef1")
     axes.legend(frameon=False, loc="best")
+
+
+def _change(pair: DriftPair) -> list[float]:
+    return [got - meant for got, meant in zip(pair.psnr, pair.encoder_psnr, strict=True)]

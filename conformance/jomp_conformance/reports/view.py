@@ -9,7 +9,14 @@ from typing import Any
 
 import pandas as pd
 
-from jomp_conformance.formats.records import FAILURES, Report, Result, TargetRecord, VectorRecord
+from jomp_conformance.formats.records import (
+    DIGESTS_ONLY,
+    FAILURES,
+    Report,
+    Result,
+    TargetRecord,
+    VectorRecord,
+)
 from jomp_conformance.reports.drift_view import DriftView
 from jomp_conformance.targets.artifacts import PREFIX
 from jomp_conformance.targets.target import DECODER_TARGET
@@ -183,7 +190,12 @@ class View:
             target.name: {tuple(map(facts.get, keys)) for facts in target.environments}
             for target in self.targets
         }
+        public = self.report.suite and not self.report.suite.blind
         return [
+            f"{target.name}: this suite's answers are public, so the list could have been copied."
+            for target in self.targets
+            if public and DIGESTS_ONLY in target.labels
+        ] + [
             f"{name} ran on {len(found)} kinds of machine, and each may have decoded only a part."
             for name, found in kinds.items()
             if len(found) > 1

@@ -4,11 +4,12 @@ import math
 import shutil
 from xml.etree import ElementTree
 
+import numpy as np
 import pytest
 
 import jomp
 from jomp_codec.errors import UnavailableError
-from jomp_conformance.drift.clip import DriftClip, back_and_forth, choose
+from jomp_conformance.drift.clip import DriftClip, back_and_forth, choose, make_clip
 from jomp_conformance.drift.jobs import compare_frames
 from jomp_conformance.formats.records import DriftPair
 from jomp_conformance.formats.suite import load_suite
@@ -45,6 +46,16 @@ def test_a_float_that_does_not_drift_or_does_not_finish_is_said_to(passed):
 
     assert "did not drift" in finding(status="pass", exact=True, psnr=[30], encoder_psnr=[30])
     assert "No pair of different configurations was measured" in finding(status="error")
+
+
+def test_the_clip_of_core_is_the_source_of_its_vector(tmp_path):
+    choice = choose(load_suite("core"))
+    clip = make_clip(choice, tmp_path / "clip.rgb")
+    decoded = list(jomp.decode(choice.case.stream))
+    assert choice.original and len(decoded) == clip.frames
+    for number, frame in enumerate(decoded):
+        error = np.mean((clip.read(clip.path, number) - frame.astype(float)) ** 2)
+        assert 30 < 10 * np.log10(255**2 / error) < 45
 
 
 def test_a_short_clip_plays_back_and_forth():
