@@ -5,7 +5,9 @@ from collections.abc import Iterator
 from jomp_codec import limits
 from jomp_codec.bundle import TRIAL_SIDE, Bundle
 from jomp_codec.complexity import signed_bits
+from jomp_codec.operators import Operator
 from jomp_codec.operators.conv import Conv
+from jomp_codec.operators.layout import Pad
 from jomp_codec.operators.lookup import Lookup
 from jomp_codec.operators.window import Window
 from jomp_codec.shapes import Layer
@@ -33,7 +35,7 @@ LEVEL_LIMITS = {
 }
 """The most of each quantity at levels 1, 2 and 3. Level 3 allows all that is legal."""
 
-LIMITED_ATTRIBUTES = {
+_LIMITED_ATTRIBUTES = {
     "strides": "stride",
     "dilations": "stride",
     "steps": "stride",
@@ -45,6 +47,17 @@ LIMITED_ATTRIBUTES = {
 
 def limit(quantity: str, level: int) -> int:
     return LEVEL_LIMITS[quantity][level - 1]
+
+
+def attribute_limit(operator: type[Operator], attribute: str, level: int) -> int | None:
+    """The most that a level allows of an attribute, if levels narrow it."""
+    quantity = _quantity(operator, attribute)
+    return limit(quantity, level) if quantity else None
+
+
+def _quantity(operator: type[Operator], attribute: str) -> str | None:
+    # Pad needs no line buffer, whatever it adds.
+    return None if operator is Pad else _LIMITED_ATTRIBUTES.get(attribute)
 
 
 def lowest_level(quantity: str, amount: int) -> int:
@@ -84,8 +97,8 @@ def _amounts(bundle: Bundle, width: int, height: int) -> Iterator[tuple[str, int
 def _layer_amounts(layer: Layer) -> Iterator[tuple[str, int]]:
     operator, inputs, constants = layer.node.operator, layer.node.inputs, layer.graph.constants
     for attribute, value in vars(operator).items():
-        if attribute in LIMITED_ATTRIBUTES:
-            yield LIMITED_ATTRIBUTES[attribute], max(value) if isinstance(value, tuple) else value
+        if quantity := _quantity(type(operator), attribute):
+            yield quantity, max(value) if isinstance(value, tuple) else value
     if isinstance(operator, Window):
         yield "kernel side", max(constants[inputs[1]].shape[2:])
     if isinstance(operator, Conv):

@@ -40,7 +40,7 @@ def create(
     model: Annotated[str, Option(metavar="NAME|DIR", help="A shipped model or a bundle.")],
     clips: Annotated[
         list[Path] | None,
-        Argument(metavar="[CLIP]...", help="Videos, pictures or folders of pictures."),
+        Argument(metavar="[CLIP]...", help="Anything that `jomp encode` reads."),
     ] = None,
     quality: Annotated[
         list[int] | None,
@@ -48,8 +48,14 @@ def create(
     ] = None,
     frames: Annotated[int, Option(min=1, help="The most frames to take from a clip.")] = 8,
     name: Annotated[str | None, Option(help="The suite's.", show_default="the model's")] = None,
-    size: Annotated[str | None, Option(metavar="WxH", help="The size of raw frames.")] = None,
-    pix_fmt: Annotated[str | None, Option(help="The FFmpeg pixel format of raw frames.")] = None,
+    size: Annotated[
+        str | None,
+        Option(metavar="WxH", help="The size of raw frames.", show_default="from the name"),
+    ] = None,
+    pix_fmt: Annotated[
+        str | None,
+        Option(help="The FFmpeg pixel format of raw frames.", show_default="from the name"),
+    ] = None,
 ) -> None:
     """Make a suite for your own bundle: your clips, odd sizes, escapes and invalid streams."""
     from jomp_codec.video.reader import Hints
@@ -67,6 +73,25 @@ def create(
         hints=Hints(parse_size(size, "--size"), pix_fmt),
         notify=lambda text: print(printable(text), file=sys.stderr),
     )
+    _say(f"{output}: {len(made.vectors)} vectors; run them with `jomp run --suite`")
+
+
+def generate(
+    output: Annotated[Path, Option("--output", "-o", metavar="DIR", help="The suite's folder.")],
+    seed: Annotated[int, Option(min=0, help="One seed gives the same bytes on any machine.")] = 0,
+    count: Annotated[
+        int | None,
+        Option(min=1, help="Cases: bundles with their streams.", show_default="one whole round"),
+    ] = None,
+    operator_set: Annotated[int, Option(min=1, help="Test what this operator set adds.")] = 1,
+) -> None:
+    """Make a suite of random bundles and streams that span the ranges of the specification."""
+    from jomp_conformance.authoring.generator.suites import generate_suite
+
+    with progress_bar("Generating") as progress:
+        made = generate_suite(
+            seed, output, count=count, operator_set=operator_set, progress=progress
+        )
     _say(f"{output}: {len(made.vectors)} vectors; run them with `jomp run --suite`")
 
 
@@ -195,6 +220,6 @@ def _say(text: str) -> None:
 
 def register(app: typer.Typer) -> None:
     group = typer.Typer(no_args_is_help=True, help="Package, create and measure suites.")
-    for command in (export, create, check, coverage, mutants, operators):
+    for command in (export, create, generate, check, coverage, mutants, operators):
         group.command()(command)
     app.add_typer(group, name="suite")

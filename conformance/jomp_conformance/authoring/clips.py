@@ -34,7 +34,7 @@ def clip_stream(recipe: ClipRecipe, bundle: Bundle, source: Path, hints: Hints) 
         bundle, _loader(jomp_runtimes.default_runtime()), _loader("onnxruntime")
     )
     encoder.qualities = cycle(recipe.qualities)
-    with open_video(source, hints) as video:
+    with open_video(source, replace(hints, frames=recipe.first + recipe.frames)) as video:
         pictures = (_scaled(p, recipe) for p in islice(video.frames, recipe.first, None))
         frames = _windows(pictures, recipe, source)
         coded = list(encode_frames(encoder, frames, intra_period=recipe.intra_period))

@@ -1,6 +1,8 @@
 """`jomp suite create`: a suite for a user's own bundle, from their clips and from noise."""
 
+import os
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 from jomp_codec import files
@@ -41,7 +43,7 @@ def create_suite(
     if not 0 < len(name.strip()) <= 200:
         raise JompError("a suite's name has 1 to 200 characters")
     for clip in clips:
-        with open_video(clip, hints):
+        with open_video(clip, replace(hints, timed=False)):
             pass
     _refuse_to_replace(out, [bundle.path, *clips])
     model = f"{BUNDLES}/{file_name(bundle.manifest.name)}"
@@ -86,7 +88,8 @@ def _refuse_to_replace(out: Path, inputs: Sequence[Path]) -> None:
 def _clip_plans(
     clips: Sequence[Path], model: str, qualities: Sequence[int], frames: int
 ) -> Iterator[tuple[Plan, Path]]:
-    names = file_names((str(clip.resolve()) for clip in clips), lambda path: Path(path).stem)
+    # A link keeps its own name, which may state the format of raw video.
+    names = file_names((os.path.abspath(clip) for clip in clips), lambda path: Path(path).stem)  # noqa: PTH100
     for text, name in names.items():
         clip = Path(text)
         for quality in dict.fromkeys(qualities):

@@ -1,0 +1,1 @@
+"""`jomp suite generate`: seeded bundles and streams over the whole of the specification."""
