@@ -91,7 +91,7 @@ def _plain_warnings() -> Iterator[None]:
     show_other = warnings.showwarning
 
     def show(message: Warning | str, category: type[Warning], *where: Any, **more: Any) -> None:
-        if category is InputWarning:
+        if issubclass(category, InputWarning):
             print(f"jomp: warning: {printable(str(message))}", file=sys.stderr)
         else:
             show_other(message, category, *where, **more)

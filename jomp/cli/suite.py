@@ -10,6 +10,7 @@ from typer import Argument, Option
 from jomp.cli import _reporting as shared
 from jomp.cli import printable
 from jomp.cli._progress import progress_bar
+from jomp.cli._suite_check import check
 from jomp.cli._values import parse_size
 from jomp_codec.errors import JompError
 
@@ -84,40 +85,23 @@ def generate(
         Option(min=1, help="Cases: bundles with their streams.", show_default="one whole round"),
     ] = None,
     operator_set: Annotated[int, Option(min=1, help="Test what this operator set adds.")] = 1,
+    blind: Annotated[
+        str | None,
+        Option(metavar="KEY", help="Write a package without answers, seeded by this secret."),
+    ] = None,
 ) -> None:
     """Make a suite of random bundles and streams that span the ranges of the specification."""
     from jomp_conformance.authoring.generator.suites import generate_suite
 
+    if blind is not None:
+        if seed:
+            raise JompError("the key of --blind is the seed; leave --seed out")
+        return generate_blind(blind, output, count, operator_set)
     with progress_bar("Generating") as progress:
         made = generate_suite(
             seed, output, count=count, operator_set=operator_set, progress=progress
         )
     _say(f"{output}: {len(made.vectors)} vectors; run them with `jomp run --suite`")
-
-
-def check(
-    lists: Annotated[
-        list[Path], Argument(metavar="LIST.md5...", help="What md5sum says of each VECTOR.rgb.")
-    ],
-    suite: shared.Suite = "core",
-) -> None:
-    """Check the digests of outputs that were decoded elsewhere, on a board or in a simulator.
-
-    Exit status: 0 every valid vector matches, 1 a mismatch, 2 bad input, 3 some are missing.
-    """
-    from jomp_conformance.formats.suite import load_suite
-    from jomp_conformance.packaging.returns import check_digests
-
-    loaded = load_suite(suite)
-    findings = check_digests(loaded, lists)
-    faults = {name: finding for name, finding in findings.items() if finding != "pass"}
-    for name, finding in faults.items():
-        _say(f"{finding:8}  {name}")
-    right, invalid = len(findings) - len(faults), len(loaded.vectors) - len(findings)
-    _say(f"{right} of the {len(findings)} valid vectors of the suite {loaded.name} match.")
-    if invalid:
-        _say(f"Not checked: that its {invalid} invalid streams are rejected.")
-    raise typer.Exit(1 if "mismatch" in faults.values() else 3 if faults else 0)
 
 
 def coverage(suite: shared.Suite = "core", vector: Vectors = None, as_json: AsJson = False) -> None:

@@ -55,7 +55,9 @@ def test_the_claimed_suite_passes_and_says_what_ran(name, suite):
     if name in EMULATED:
         assert EMULATED[name] in facts["cpu"] and "AVX" not in facts["cpu"]
     assert facts["architecture"] == ("aarch64" if "arm64" in name else platform.machine())
-    assert any("GPU" in label for label in record.labels) == (name == "iree-vulkan")
+    assert any("GPU" in label for label in record.labels) == (
+        name == "iree-vulkan" or "webgpu" in name
+    )
 
 
 @pytest.mark.parametrize("name", ["container-cuda", "container-tensorrt"])
