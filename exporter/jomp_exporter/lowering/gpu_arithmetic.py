@@ -60,7 +60,7 @@ class GpuArithmetic(WordArithmetic, DigitArithmetic):
         return multiply_floats(self, a, b, terms)
 
     def quotient(self, x: Value, divisor: Value) -> Value:
-        """The estimate is off by 1 at the most, and what it leaves over shows in which direction."""
+        """The estimate is off by 1 at the most, and its remainder shows in which direction."""
         estimate, size = super().quotient(x, divisor), self.tensor(divisor)
         taken = self._node("Mul", (self.tensor(estimate), size), 0, x.high + size.high)
         rest = self.evaluated(x - Value.of(taken))
