@@ -6,6 +6,7 @@ from jomp_codec.decoder import Decoder
 from jomp_codec.encoder import Encoder
 from jomp_codec.errors import JompError
 from jomp_codec.runtime import Runtime
+from jomp_codec.search.stand_in import with_stand_in
 from jomp_runtimes import registry
 from jomp_runtimes.loading import loader
 
@@ -40,8 +41,8 @@ def open_encoder(
     runtime: str | Runtime | None = None,
     threads: int | None = None,
 ) -> Encoder:
-    """The analysis is always onnxruntime's, so the choice of runtime does not change a stream."""
+    """The analysis is the same for every choice of runtime, which so does not change a stream."""
     engine = _runtime(runtime, arithmetic, threads)
-    analysis = loader(registry.open_runtime(FLOAT_RUNTIME, threads))
+    analysis = with_stand_in(loader(registry.open_runtime(FLOAT_RUNTIME, threads)))
     entropy = registry.entropy_backend(engine)
     return Encoder(bundle, loader(engine), analysis, arithmetic=arithmetic, entropy=entropy)
