@@ -5,6 +5,8 @@ import onnx
 import onnxruntime
 from onnx.inliner import inline_local_functions
 
+from jomp_exporter.lowering.kernels import ON_SIZES, ON_STREAM, uses
+
 FLOAT_EXACT = 2**24
 ARITHMETIC = {"Add": np.add, "Sub": np.subtract, "Mul": np.multiply}
 ORDERING = {"Clip", "Min", "Max", "Abs"}
@@ -33,6 +35,9 @@ def bare_session(model, optimize=True):
 
 def strict_session(model, profile):
     """A session that asserts the rules on the tensors between all standard nodes."""
+    for _, kernel, on_stream in uses(model):
+        is_listed = kernel in ON_STREAM[profile] or (not on_stream and kernel in ON_SIZES[profile])
+        assert is_listed, f"{kernel} is not in the profile's list, so `jomp probe` would miss it"
     flat = inline_local_functions(model)
     graph = flat.graph
     inner = {node.output[0] for node in graph.node} - {port.name for port in graph.output}

@@ -10,6 +10,7 @@ from onnx.inliner import inline_local_functions
 from jomp_codec.errors import GraphError
 from jomp_codec.onnx_files import profile_of
 from jomp_exporter.lowering.float_audit import FloatProof
+from jomp_exporter.lowering.kernels import ON_SIZES, ON_STREAM
 
 INTEGER_TYPES = {
     TensorProto.BOOL,
@@ -17,12 +18,8 @@ INTEGER_TYPES = {
 }
 SCALE_INPUTS = (1, 4, 6)  # of QLinearConv
 # Others, such as Resize, Pow and Mod, take and give integers but may compute in float.
-EXACT_OPERATORS = {
-    *("Abs", "Add", "BitwiseAnd", "BitwiseOr", "Cast", "CastLike", "Clip", "Concat", "Constant"),
-    *("ConvInteger", "Div", "Expand", "Gather", "Greater", "Identity", "Less", "MatMul", "Max"),
-    *("Min", "Mul", "Pad", "QLinearConv", "Range", "Reshape", "Shape", "Slice", "Sub"),
-    *("ReduceMax", "ReduceSum", "Transpose", "Unsqueeze"),
-}
+_LISTS = (*ON_STREAM.values(), *ON_SIZES.values())
+EXACT_OPERATORS = {"Constant", *(kernel.op_type for listed in _LISTS for kernel in listed)}
 
 
 def audit(model: onnx.ModelProto) -> None:

@@ -67,7 +67,7 @@ def _unfolded(nodes: Nodes, window: Window, x: str, kernel: list[int]) -> tuple[
 def _tap_positions(nodes: Nodes, window: Window, x: str, axis: int, taps: int) -> str:
     """Along one axis: for each tap and each output, the position that it reads."""
     dilation = window.dilations[axis]
-    length = nodes.call("Gather", nodes.call("Shape", x), nodes.scalar(2 + axis, "int64"))
+    length = nodes.length(x, 2 + axis)
     end = nodes.call("Sub", length, nodes.scalar((taps - 1) * dilation, "int64"))
     zero, stride = (nodes.scalar(n, "int64") for n in (0, window.strides[axis]))
     starts = nodes.cast(Tensor(nodes.call("Range", zero, end, stride), "int64", 0, 0), "int32")

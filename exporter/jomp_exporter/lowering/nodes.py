@@ -71,6 +71,10 @@ class Nodes:
         """The height and width of a tensor, or another part of its shape."""
         return self.call("Slice", self.call("Shape", name), self.indexes(start), self.indexes(end))
 
+    def length(self, name: str, axis: int) -> str:
+        """The size of one axis, as a scalar."""
+        return self.call("Gather", self.call("Shape", name), self.scalar(axis, "int64"))
+
     def shape(self, leading: Sequence[int], trailing: str) -> str:
         return self.call("Concat", self.indexes(*leading), trailing, axis=0)
 

@@ -17,19 +17,16 @@ LONGEST_SIDE = MAX_TENSOR_ELEMENTS // 2
 SHORT_SIDE = 2 * MAX_SIDE  # for the operators that the specification limits to it
 
 
-def _side(body: Body, x: Input, axis: int) -> str:
-    nodes = body.nodes
-    return nodes.call("Gather", nodes.call("Shape", x.name), nodes.scalar(axis, "int64"))
-
-
 def side(body: Body, x: Input, axis: int, longest: int = LONGEST_SIDE) -> Value:
-    return Value.of(body.nodes.cast(Tensor(_side(body, x, axis), "int64", 1, longest), "int32"))
+    """As a vector of one element: OpenCV does not clip a scalar."""
+    length = Tensor(body.nodes.sides(x.name, axis, axis + 1), "int64", 1, longest)
+    return Value.of(body.nodes.cast(length, "int32"))
 
 
 def positions(body: Body, x: Input, axis: int, longest: int = LONGEST_SIDE) -> Value:
     """0, 1, 2 and so on, as a column or a row that broadcasts with `x`."""
     zero, one = body.nodes.scalar(0, "int64"), body.nodes.scalar(1, "int64")
-    counted = body.nodes.call("Range", zero, _side(body, x, axis), one)
+    counted = body.nodes.call("Range", zero, body.nodes.length(x.name, axis), one)
     narrow = body.nodes.cast(Tensor(counted, "int64", 0, longest - 1), "int32")
     return body.reshape(Value.of(narrow), *((-1, 1) if axis == HEIGHT else (1, -1)))
 

@@ -63,7 +63,7 @@ def write_graph(graph: Graph, profile: str = "int64") -> onnx.ModelProto:
 
 def widened(graph: Graph, profile: str) -> set[str]:
     """The tensors that a profile holds as int32, whatever type the specification gives them."""
-    if PROFILES[profile].byte_tensors:
+    if PROFILES.get(profile, Body).byte_tensors:
         return set()
     return {node.output for node in graph.nodes} - {port.name for port in graph.outputs}
 

@@ -10,6 +10,7 @@ import pytest
 
 from jomp_exporter.lowering.writer import write_graph
 from jomp_runtimes.registry import open_runtime, unavailable_reason
+from support.graphs import graph_case
 from support.needs import need
 from support.wide_cases import block_case, byte_block_case, byte_ties_case, every_operator_case
 
@@ -44,6 +45,8 @@ def blocks():
         ("onnx-reference", "int32", 4),
         ("onnxruntime-web", "int64", 1),
         ("onnxruntime-web", "int32", 1),
+        ("opencv", "int64", 3),
+        ("opencv", "int32", 2),
         ("openvino", "int32", 3),
         ("tract", "int64", 3),
         ("tract", "int32", 2),
@@ -59,6 +62,14 @@ def test_every_operator_is_exact(name, profile, uses):
     is_slow_to_load = uses == 1
     for case in (every_operator_case(0, uses), *blocks()[: 1 if is_slow_to_load else None]):
         case.check(runtime.load(write_graph(case.graph, profile))(case.feeds))
+
+
+def test_tract_takes_a_strided_crop_after_a_resize():
+    need(not unavailable_reason("tract"), "install the extra tract")
+    runtime = open_runtime("tract", threads=1)
+    for seed in (2, 6, 7):
+        case = graph_case(seed, count=5, names=["Resize", "Crop"])
+        case.check(runtime.load(write_graph(case.graph))(case.feeds))
 
 
 @pytest.mark.skipif(platform.machine() != "x86_64", reason="it emulates this very interpreter")
