@@ -6,7 +6,7 @@ import typer
 
 from jomp.cli import _reporting as shared
 from jomp.cli import printable
-from jomp_codec.errors import ExecutionError, UnavailableError
+from jomp_codec.errors import ExecutionError, JompError, UnavailableError
 
 if TYPE_CHECKING:
     from jomp_conformance.diagnosis.probing.survey import Survey
@@ -24,11 +24,32 @@ def probe(
     ] = None,
     targets_file: shared.TargetsFile = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print a list of objects.")] = False,
+    provider: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="NAME",
+            help="Run nothing, and hold the profiles against the kernel list of cuda, tensorrt, "
+            "directml, webgpu or coreml; repeatable.",
+        ),
+    ] = None,
+    model: Annotated[
+        str | None,
+        typer.Option(metavar="BUNDLE", help="With --provider: count the nodes of this bundle."),
+    ] = None,
 ) -> None:
-    """Try each known integer hazard on a runtime, and say which profiles are safe there.
+    """Try each known hazard and each kernel on a runtime, and say which profiles are safe there.
 
     Exit status: 0 the target's own profile is safe, 1 it is not, 2 bad usage, 3 it cannot run.
+    With --provider: 0 it can place some profile whole, 1 it cannot.
     """
+    if provider:
+        if target or targets_file:
+            raise JompError("--provider runs nothing, so it takes no --target or --targets-file")
+        from jomp.cli._placement import show_placement
+
+        return show_placement(provider, model, as_json)
+    if model is not None:
+        raise JompError("--model needs --provider")
     from jomp_conformance.diagnosis.probing.survey import survey
     from jomp_conformance.targets.selection import asked_targets
 

@@ -1,7 +1,7 @@
 """Runtimes: everything that can execute decoder graphs, found by name."""
 
 from jomp_runtimes.facts import environment
-from jomp_runtimes.loading import loader
+from jomp_runtimes.loading import load_graph, loader
 from jomp_runtimes.registry import (
     check_options,
     cpu_runtime_names,
@@ -22,6 +22,7 @@ __all__ = [
     "entropy_backend",
     "environment",
     "float_precisions",
+    "load_graph",
     "loader",
     "open_runtime",
     "reads_operators",

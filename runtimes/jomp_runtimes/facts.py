@@ -10,6 +10,8 @@ from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from jomp_runtimes.loading import RENEWED
+
 if TYPE_CHECKING:
     from jomp_codec.runtime import Runtime
 
@@ -61,6 +63,8 @@ def environment(runtime: "Runtime") -> dict[str, str]:
         "emulated": "yes" if emulated else "no",
         "python": platform.python_version(),
     }
+    if getattr(runtime, RENEWED, False):
+        facts["lowering"] = "made again, because the runtime refuses the bundle's own"
     if digest := os.environ.get("JOMP_IMAGE_DIGEST"):
         facts["image_digest"] = digest
     return facts | {key: str(value) for key, value in runtime.describe().items()}

@@ -1,7 +1,9 @@
 """Gives a runtime each graph in the profile that it needs, and only once."""
 
 import hashlib
+import logging
 from collections import OrderedDict
+from contextlib import suppress
 from typing import TYPE_CHECKING
 
 from jomp_codec.onnx_files import profile_of
@@ -13,6 +15,10 @@ if TYPE_CHECKING:
 
 # Three bundles' worth: graphs that bundles share stay loaded, and memory stays bounded.
 CACHED_SESSIONS = 48
+RENEWED = "jomp_renewed_lowering"
+"""An attribute that a runtime gets once it has needed `load_graph`'s second try."""
+
+log = logging.getLogger(__name__)
 
 
 def in_profile_of(runtime: "Runtime", model: "ModelProto") -> "ModelProto":
@@ -23,6 +29,21 @@ def in_profile_of(runtime: "Runtime", model: "ModelProto") -> "ModelProto":
     return lower(model, runtime.profile)
 
 
+def load_graph(runtime: "Runtime", model: "ModelProto") -> "Session":
+    """The file as it is. If that is refused and holds a retired kernel, today's lowering of it."""
+    try:
+        return runtime.load(model)
+    except Exception as error:
+        from jomp_exporter.lowering.profiles import renewed
+
+        if (replacement := renewed(model)) is None:
+            raise
+        log.info("graph %s is refused, so it is lowered again: %s", model.graph.name, error)
+    with suppress(AttributeError):
+        setattr(runtime, RENEWED, True)
+    return runtime.load(replacement)
+
+
 def loader(runtime: "Runtime") -> "Loader":
     """Keep one loader for all streams: it reuses the session of a graph that it has seen."""
     sessions: OrderedDict[bytes, Session] = OrderedDict()
@@ -30,7 +51,7 @@ def loader(runtime: "Runtime") -> "Loader":
     def load(model: "ModelProto") -> "Session":
         key = hashlib.sha256(model.SerializeToString()).digest()
         if key not in sessions:
-            sessions[key] = runtime.load(in_profile_of(runtime, model))
+            sessions[key] = load_graph(runtime, in_profile_of(runtime, model))
             if len(sessions) > CACHED_SESSIONS:
                 sessions.popitem(last=False)
         sessions.move_to_end(key)

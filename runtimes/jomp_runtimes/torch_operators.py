@@ -22,6 +22,12 @@ TYPES = {
     10: torch.float16,
     11: torch.float64,
 }
+SHAPED = {"Expand", "Pad", "Reshape", "Resize", "Slice", "Split", "Squeeze", "Unsqueeze"}
+
+
+def read_on_host(op_type: str, position: int) -> bool:
+    """Whether an input is a size, an axis or the like, which PyTorch takes as Python numbers."""
+    return position > 0 and (op_type in SHAPED or op_type.startswith("Reduce"))
 
 
 def divide(a: Tensor, b: Tensor) -> Tensor:
@@ -45,15 +51,15 @@ def unsqueeze(x: Tensor, axes: Tensor) -> Tensor:
 def take_slice(
     x: Tensor, starts: Tensor, ends: Tensor, axes: Tensor | None = None, steps: Tensor | None = None
 ) -> Tensor:
-    index = [slice(None)] * x.ndim
     for i in range(len(starts)):
         axis, step = i if axes is None else int(axes[i]), 1 if steps is None else int(steps[i])
         span = slice(int(starts[i]), int(ends[i]), step)
         if step > 0:
-            index[axis] = span
+            x = torch.ops.aten.slice(x, axis, span.start, span.stop, step)
         else:  # PyTorch has no views that run backwards.
-            x = x.index_select(axis, torch.tensor(range(x.shape[axis])[span], dtype=torch.int64))
-    return x[tuple(index)]
+            kept = range(x.shape[axis])[span]
+            x = x.index_select(axis, torch.arange(kept.start, kept.stop, step, device=x.device))
+    return x
 
 
 def constant_of_shape(shape: Tensor, value: Tensor | None = None) -> Tensor:
@@ -65,7 +71,9 @@ def split(x: Tensor, sizes: Tensor | None = None, axis: int = 0, num_outputs: in
 
 
 def gather(x: Tensor, positions: Tensor, axis: int = 0) -> Tensor:
-    return x[(slice(None),) * (axis % x.ndim) + (positions.long(),)]
+    axis, flat = axis % x.ndim, positions.reshape(-1).long()
+    taken = x.index_select(axis, torch.where(flat < 0, flat + x.shape[axis], flat))
+    return taken.reshape((*x.shape[:axis], *positions.shape, *x.shape[axis + 1 :]))
 
 
 def gather_elements(x: Tensor, positions: Tensor, axis: int = 0) -> Tensor:

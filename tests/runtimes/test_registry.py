@@ -15,6 +15,7 @@ def test_a_gpu_runtime_runs_only_when_it_is_asked_for():
     assert set(jomp_runtimes.runtime_names()) - set(jomp_runtimes.cpu_runtime_names()) == {
         "iree-vulkan",
         "onnxruntime-webgpu",
+        "torch-cuda",
     }
 
 

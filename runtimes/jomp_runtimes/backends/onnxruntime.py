@@ -57,9 +57,12 @@ class OnnxRuntime:
         precision: str = "fp32",
         profile: str | None = None,
         plugins: Mapping[str, str] | None = None,
+        cpu_fallback: bool = True,
     ) -> None:
         """Unless `profile` is given, it is int64 on the CPU and gpu on any other provider."""
-        self.threads = threads
+        if not isinstance(cpu_fallback, bool):
+            raise JompError(f"option cpu_fallback is {cpu_fallback!r}; it must be true or false")
+        self.threads, self.may_fall_back = threads, cpu_fallback
         self.graph_optimization = choose("graph_optimization", graph_optimization, LEVELS)
         self.precision = choose("precision", precision, self.float_precisions)
         self.providers = configured_providers(providers, provider_options or {})
@@ -101,7 +104,7 @@ class OnnxRuntime:
         model = in_precision(model, self.precision)
         if not self.offloads:
             return self.start(model)
-        from jomp_runtimes.passes.devices import with_wide_ports
+        from jomp_runtimes.passes.ports import with_wide_ports
 
         # ONNX Runtime does shape arithmetic on the CPU, and fixed shapes leave none to do.
         return with_wide_ports(inlined(model), partial(by_shape, build=self.start))
@@ -137,13 +140,13 @@ class OnnxRuntime:
 
     def start(self, model: ModelProto) -> Session:
         if WEBGPU in self.providers:
-            from jomp_runtimes.passes.devices import gather_slices
+            from jomp_runtimes.passes.slices import gather_slices
 
             model = gather_slices(model)
         try:
             session = self.new_session(model, cpu_nodes=not self.offloads)
         except Exception as error:
-            if not self.offloads or FALLBACK_REFUSED not in str(error):
+            if not (self.offloads and self.may_fall_back and FALLBACK_REFUSED in str(error)):
                 raise
             # The pixels are still worth having. The report withholds the pass.
             session = self.new_session(model, cpu_nodes=True)

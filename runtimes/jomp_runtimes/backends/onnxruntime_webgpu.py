@@ -36,10 +36,9 @@ class OnnxRuntimeWebGpu(OnnxRuntime):
 
     @staticmethod
     def unavailable_reason() -> str | None:
-        lacks_adapter = sys.platform == "linux" and not missing_extra("webgpu", PLUGIN)
-        if lacks_adapter and not find_adapter():
-            return NO_ADAPTER
-        return missing_extra("webgpu", PLUGIN)
+        if reason := missing_extra("webgpu", PLUGIN):
+            return reason
+        return NO_ADAPTER if sys.platform == "linux" and not find_adapter() else None
 
     @staticmethod
     def set_up(progress: Progress) -> bool:
@@ -54,6 +53,7 @@ class OnnxRuntimeWebGpu(OnnxRuntime):
         adapter: str = "",
         graph_optimization: str = "all",
         profile: str = "gpu",
+        cpu_fallback: bool = True,
     ) -> None:
         """On Linux, `adapter` is part of a Vulkan device's name."""
         self.adapter = None
@@ -71,6 +71,7 @@ class OnnxRuntimeWebGpu(OnnxRuntime):
             plugins={WEBGPU: PLUGIN},
             graph_optimization=graph_optimization,
             profile=profile,
+            cpu_fallback=cpu_fallback,
         )
         if self.adapter:
             self.device = "gpu" if self.adapter.is_hardware else "software-gpu"

@@ -17,6 +17,7 @@ from jomp_runtimes.passes.preparation import in_precision, inlined
 
 class Torch:
     float_precisions = ("fp32", "fp16")
+    place = "cpu"
 
     @staticmethod
     def unavailable_reason() -> str | None:
@@ -60,18 +61,37 @@ class Torch:
         return partial(OPERATORS[node.op_type], **attributes)
 
     def load(self, model: ModelProto) -> Session:
-        graph = inlined(in_precision(model, self.precision)).graph
+        return self.build(inlined(in_precision(model, self.precision)))
+
+    def build(self, model: ModelProto) -> Session:
+        from jomp_runtimes.torch_operators import read_on_host
+
+        graph = model.graph
         constants = {tensor.name: self.tensor(tensor) for tensor in graph.initializer}
-        steps = [
-            (partial(_call, self.kernel(n)), list(n.input), list(n.output)) for n in graph.node
-        ]
+        steps, on_device = [], set()
+        for node in graph.node:
+            names = list(node.input)
+            for position, name in enumerate(names):
+                if name in constants and read_on_host(node.op_type, position):
+                    names[position] = f"{name} on the host"
+                    constants[names[position]] = constants[name]
+                elif name in constants:
+                    on_device.add(name)
+            steps.append((partial(_call, self.kernel(node)), names, list(node.output)))
+        constants |= {name: self.upload(constants[name]) for name in on_device}
         run_steps = chain(steps, [port.name for port in graph.output])
 
         def run(feeds: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
-            tensors = {"": None, **constants, **{k: self.tensor(v) for k, v in feeds.items()}}
-            return {name: x.contiguous().numpy() for name, x in run_steps(tensors).items()}
+            fed = {name: self.upload(self.tensor(x)) for name, x in feeds.items()}
+            return {k: self.download(x) for k, x in run_steps({"": None} | constants | fed).items()}
 
         return run
+
+    def upload(self, tensor: Any) -> Any:
+        return tensor.to(self.place)
+
+    def download(self, tensor: Any) -> np.ndarray:
+        return np.asarray(tensor.cpu().contiguous())
 
     def describe(self) -> dict[str, str]:
         kernels = self.torch.backends.cpu.get_cpu_capability()

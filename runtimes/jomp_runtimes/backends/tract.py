@@ -2,7 +2,6 @@
 
 import tempfile
 from collections.abc import Mapping
-from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -31,8 +30,13 @@ class Tract:
 
     def load(self, model: ModelProto) -> Session:
         from jomp_runtimes.passes.pieces import in_pieces
+        from jomp_runtimes.passes.slices import gather_slices
 
-        return by_shape(model, partial(in_pieces, length=PIECE_NODES, build=self.build))
+        def build(fixed: ModelProto) -> Session:
+            # Its optimiser fails when it moves a strided Slice up through a Reshape.
+            return in_pieces(gather_slices(fixed, strided_only=True), PIECE_NODES, self.build)
+
+        return by_shape(model, build)
 
     def build(self, model: ModelProto) -> Session:
         with tempfile.TemporaryDirectory(prefix="jomp-tract-") as scratch:

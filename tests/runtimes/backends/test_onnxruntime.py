@@ -1,11 +1,15 @@
+import os
+
 import numpy as np
 import pytest
 
 import jomp_runtimes
 from jomp_codec.bitstream import StreamReader
+from jomp_codec.errors import JompError, UnavailableError
 from jomp_exporter.lowering.writer import write_graph
 from jomp_runtimes.backends.onnxruntime import library
 from jomp_runtimes.coders import open_decoder
+from jomp_runtimes.providers import CPU, CUDA, TENSORRT
 from support.graphs import graph_case
 from support.toy_codec import toy_stream, write_toy_bundle
 
@@ -25,6 +29,7 @@ def toy(tmp_path_factory):
         ("onnx-reference", {}),
         ("onnxruntime", {}),
         ("onnxruntime", {"profile": "int32", "graph_optimization": "none"}),
+        ("onnxruntime", {"profile": "gpu"}),
         ("onnxruntime", {"precision": "fp16"}),
     ],
 )
@@ -43,3 +48,41 @@ def test_nodes_on_the_cpu_are_confessed():
     assert "cpu_fallback" not in runtime.describe()
     case.check(runtime.load(write_graph(case.graph))(case.feeds))
     assert IDLE_PROVIDER in runtime.describe()["cpu_fallback"]
+    strict = jomp_runtimes.open_runtime(
+        "onnxruntime", 1, providers=[IDLE_PROVIDER], cpu_fallback=False
+    )
+    with pytest.raises(Exception, match="fallback to CPU"):
+        strict.load(write_graph(case.graph))(case.feeds)
+
+
+@pytest.mark.parametrize("way", ["raises", "starts without it"])
+def test_a_provider_that_cannot_load_is_unavailable(way, monkeypatch):
+    """The second way is that of release 1.22, which ignores `enable_fallback`."""
+    ort, real = library(), library().InferenceSession
+
+    def session(data, options, providers, **unused):
+        if way == "raises":
+            raise RuntimeError("libnvinfer.so.10: cannot open shared object file")
+        return real(data, options, [CPU])
+
+    monkeypatch.setattr(os, "environ", dict(os.environ))
+    monkeypatch.setattr(ort, "InferenceSession", session)
+    monkeypatch.setattr(ort, "get_available_providers", lambda: [TENSORRT, CUDA, CPU])
+    monkeypatch.setattr(ort, "preload_dlls", lambda: None)
+    with pytest.raises(UnavailableError, match=f"{TENSORRT}.* did not start on this machine"):
+        jomp_runtimes.open_runtime("onnxruntime", 1, providers=[TENSORRT, CUDA])
+    assert os.environ["NVIDIA_TF32_OVERRIDE"] == "0"
+
+
+@pytest.mark.parametrize(
+    ("plugins", "error", "problem"),
+    [
+        ({"Npu": "no_such_module"}, UnavailableError, "no_such_module cannot be loaded"),
+        ({"Npu": "absent/libnpu.so"}, UnavailableError, "libnpu.so cannot be loaded"),
+        ({"Other": "module"}, JompError, "must map names in providers"),
+        (["module"], JompError, "must map names in providers"),
+    ],
+)
+def test_a_plugin_that_cannot_serve_is_named(plugins, error, problem):
+    with pytest.raises(error, match=problem):
+        jomp_runtimes.open_runtime("onnxruntime", 1, providers=["Npu"], plugins=plugins)
