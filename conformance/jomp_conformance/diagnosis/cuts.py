@@ -7,7 +7,10 @@ import numpy as np
 import onnx
 from onnx import helper, numpy_helper
 
+from jomp_codec.graph_reader import read_graph
+from jomp_codec.onnx_files import profile_of
 from jomp_codec.operators import DOMAIN
+from jomp_exporter.lowering.writer import widened
 
 Tensors = Mapping[str, np.ndarray]
 
@@ -72,9 +75,14 @@ def cut(model: onnx.ModelProto, span: range, tensors: Tensors, outputs: Sequence
     read = dict.fromkeys(name for node in nodes for name in node.input if name)
     constants = [tensor for tensor in model.graph.initializer if tensor.name in read]
     inner = {name for node in nodes for name in node.output} | {t.name for t in constants}
-    feeds = {name: tensors[name] for name in read if name not in inner}
-    expected = {name: tensors[name] for name in outputs}
     any_size = any(node.domain == DOMAIN for node in nodes)
+    words = widened(read_graph(model), profile_of(model) or "") if any_size else set()
+
+    def held(name: str) -> np.ndarray:
+        return np.asarray(tensors[name], np.int32) if name in words else tensors[name]
+
+    feeds = {name: held(name) for name in read if name not in inner}
+    expected = {name: held(name) for name in outputs}
     ports = [_port(n, *entry, any_size) for n, entry in enumerate((feeds | expected).items())]
     graph = helper.make_graph(
         nodes, model.graph.name, ports[: len(feeds)], ports[len(feeds) :], constants

@@ -124,7 +124,7 @@ class Examination:
                 self.found.frame, self.found.graph = number, name
                 culprit = Search(attempt, whole.test.model, inputs).culprit()
                 self._blame_node(culprit) if culprit else self._blame_graph(whole)
-                if culprit and profile and not culprit.trial.error:
+                if culprit and profile:
                     self._blame_standard_operator(standard_culprit(attempt, culprit.trial))
                 return
         self.found.notes.append(
@@ -174,6 +174,10 @@ class Examination:
     def _blame_standard_operator(self, trial: Trial | None) -> None:
         if trial:
             self.found.onnx_operator = trial.test.model.graph.node[0].op_type
+            if trial.error:
+                types = ", ".join(dict.fromkeys(x.dtype.name for x in trial.test.inputs.values()))
+                refused = f"{self.found.onnx_operator} on {types}"
+                self.found.notes.append(f"The runtime refuses {refused} alone: {trial.error}")
             self._write(trial.files(), "reproducer-onnx")
 
 

@@ -11,7 +11,9 @@ from onnx.reference import ReferenceEvaluator
 
 from jomp_codec.graph import Node, trace
 from jomp_codec.graph_reader import read_graph
+from jomp_codec.onnx_files import profile_of
 from jomp_conformance.diagnosis.cuts import Attempt, Tensors, Trial, cut, same
+from jomp_exporter.lowering.kernels import Kernel, uses
 
 
 @dataclass(frozen=True)
@@ -80,26 +82,36 @@ class Search:
 
 
 def standard_culprit(attempt: Attempt, wrong: Trial) -> Trial | None:
-    """The first standard operator in the functions of a wrong trial that also goes wrong alone."""
+    """The first standard operator in a wrong trial's functions that is wrong or refused alone."""
     test = wrong.test
     model = onnx.inliner.inline_local_functions(test.model)
     tensors: Any = ReferenceEvaluator(model).run(None, dict(test.inputs), intermediate=True)
     if not all(same(values, tensors[name]) for name, values in test.outputs.items()):
         return None  # onnx.reference is no judge of this function.
     nodes = model.graph.node
+    place_of = {node.output[0]: place for place, node in enumerate(nodes)}
+    found = list(uses(model))
     # Shapes and constants stay inside, where a runtime can fold them.
-    varying, places = set(test.inputs), []
-    for place, node in enumerate(nodes):
-        if node.op_type != "Shape" and varying.intersection(node.input):
-            varying.update(node.output)
-            places.append(place)
-    names = [nodes[place].output[0] for place in places]
-    exposed = attempt(cut(model, range(len(nodes)), tensors, names))
-    if exposed.error or not exposed.wrong:
-        return None
-    place = places[names.index(exposed.wrong[0])]
-    fixed = (name for name in dict.fromkeys(nodes[place].input) if name and name not in varying)
-    del model.graph.initializer[:]
-    model.graph.initializer.extend(numpy_helper.from_array(tensors[n], n) for n in fixed)
-    alone = attempt(cut(model, range(place, place + 1), tensors, nodes[place].output))
-    return alone if alone.wrong and not alone.error else None
+    varying = [use.node.output[0] for use in found if use.on_stream]
+
+    def alone(name: str) -> Trial:
+        place = place_of[name]
+        sources = list(dict.fromkeys(filter(None, nodes[place].input)))
+        fed = {*varying, *test.inputs}.intersection(sources) or sources[:1]
+        del model.graph.initializer[:]
+        constants = (numpy_helper.from_array(tensors[n], n) for n in sources if n not in fed)
+        model.graph.initializer.extend(constants)
+        return attempt(cut(model, range(place, place + 1), tensors, [name]))
+
+    if wrong.error:
+        firsts: dict[Kernel, str] = {}
+        for use in sorted(found, key=lambda use: not use.on_stream):
+            firsts.setdefault(use.kernel, use.node.output[0])
+        refused = [trial for trial in map(alone, firsts.values()) if trial.error]
+        # A runtime that takes no graph at all has no quarrel with any one operator.
+        return refused[0] if refused and len(refused) < max(len(firsts), 2) else None
+    exposed = attempt(cut(model, range(len(nodes)), tensors, varying))
+    suspects = [] if exposed.error else exposed.wrong
+    if profile_of(test.model) == "gpu":  # There a Div may differ, and the result still be right.
+        suspects = sorted(suspects, key=lambda name: nodes[place_of[name]].op_type == "Div")
+    return next((trial for trial in map(alone, suspects) if trial.wrong and not trial.error), None)

@@ -7,8 +7,10 @@ import pytest
 
 from jomp_conformance.diagnosis.probing.forms import forms
 from jomp_conformance.diagnosis.probing.hazards import hazards
+from jomp_conformance.diagnosis.probing.kernels import kernel_probes
 from jomp_conformance.diagnosis.probing.survey import survey
 from jomp_conformance.targets.target import Target
+from jomp_exporter.lowering.kernels import ON_SIZES, ON_STREAM, uses
 from support import hazardous_runtime
 from support.coding import jomp  # noqa: F401
 from support.platforms import prepared, private_engine  # noqa: F401
@@ -27,6 +29,24 @@ def test_each_hazard_expects_what_the_standard_says(probe):
     checker.check_model(probe.model, full_check=True)
     [result] = ReferenceEvaluator(probe.model).run(None, probe.feeds)
     np.testing.assert_array_equal(result, probe.expected, strict=True)
+
+
+@pytest.mark.parametrize("profile", ON_STREAM)
+def test_each_kernel_of_a_profile_has_a_probe_that_the_profile_needs(profile):
+    firsts = [next(uses(probe.model)) for probe in kernel_probes() if profile in probe.profiles]
+    assert {use.kernel for use in firsts if use.on_stream} >= ON_STREAM[profile]
+    assert {use.kernel for use in firsts if not use.on_stream} == ON_SIZES[profile]
+
+
+def test_a_missing_kernel_rules_out_the_profiles_that_hold_it(hazardous):
+    target = Target(name="t", runtime="hazardous", options={"refuse": "BitwiseOr"})
+    assert survey(target, list(kernel_probes())).safe_profiles == ["int64", "gpu"]
+
+
+def test_a_retired_kernel_may_be_refused(hazardous):
+    target = Target(name="t", runtime="hazardous", options={"refuse": "Add"})
+    [answer] = survey(target, [probe for probe in kernel_probes() if probe.is_retired]).answers
+    assert (answer.status, answer.profiles) == ("refused", ()) and "again" in answer.message
 
 
 def test_our_forms_are_not_lost_in_saturation():
@@ -67,7 +87,9 @@ def test_bad_and_absent_targets(jomp, monkeypatch, tmp_path):  # noqa: F811
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", ["openvino", "tract", "onnxruntime-web", "container-amd64"])
+@pytest.mark.parametrize(
+    "name", ["opencv", "openvino", "tract", "onnxruntime-web", "container-amd64"]
+)
 def test_each_target_uses_a_profile_that_is_safe_on_it(name):
     found = survey(prepared(name))
     assert found.passed, [answer for answer in found.answers if answer.status != "exact"]

@@ -13,6 +13,7 @@ from jomp_conformance.diagnosis.examination import Examination
 from jomp_conformance.diagnosis.findings import Diagnosis
 from jomp_conformance.formats.suite import load_suite
 from jomp_conformance.harness.jobs import find_cases
+from jomp_exporter.lowering.kernels import uses
 from jomp_streams import model_path
 from support import planted
 from support.needs import need
@@ -100,6 +101,19 @@ def test_a_fault_that_vanishes_when_tensors_are_exposed_is_still_found(tmp_path)
     assert found.node == "subtract1"
     assert "fuses" in found.notes[0]
     assert len(onnx.load(tmp_path / "reproducer/model.onnx").graph.node) > 1
+
+
+@pytest.mark.parametrize(("profile", "op_type"), [("int32", "BitwiseAnd"), ("gpu", "Div")])
+def test_a_refused_standard_operator_is_named(tmp_path, profile, op_type):
+    def load(model):
+        if op_type in {use.node.op_type for use in uses(model)}:
+            raise RuntimeError("conversion failed")
+        return onnx_loader(model)
+
+    found = examine(tmp_path, "LOOP_A", load, profile)
+
+    assert found.onnx_operator == op_type
+    assert f"refuses {op_type} on int32 alone" in found.notes[-1]
 
 
 def test_a_wrong_standard_operator_is_found_inside_its_function(tmp_path):

@@ -15,7 +15,7 @@ Case = tuple[Operator, list[np.ndarray], list[np.ndarray]]
 
 
 def cases() -> Iterator[Case]:
-    random, kinds = np.random.default_rng(0), operator_types()
+    random, kinds = np.random.default_rng(0), operator_types(2)
 
     def values(dtype: str, *shape: int) -> np.ndarray:
         """Of every magnitude, and one in four at an end of the type."""
@@ -44,6 +44,13 @@ def cases() -> Iterator[Case]:
     yield make("Lookup", low=-(2**22), span_bits=23), [tensor()], [values("int32", 257)]
     yield make("Warp", precision=6, shift=12), [tensor(), tensor(2)], []
     yield make("Store", multiplier=3, shift=9, zero=128), [tensor()], []
+    # These read sizes at run time.
+    yield make("Grid", align_corners=0), [tensor()], []
+    yield make("GridSample", align_corners=0, precision=8, zeros=1), [tensor(), tensor(2) >> 10], []
+    yield make("Resize", factors=(2, 3)), [tensor()], []
+    yield make("PixelShuffle", size=2), [tensor(4, "uint8")], []
+    yield make("MatMul", terms=2), [tensor(), tensor()], []
+    yield make("Reduce", axis=1), [tensor()], []
 
 
 def forms(profile: str) -> Iterator[Probe]:

@@ -12,7 +12,9 @@ class Probe:
     name: str
     question: str
     profiles: tuple[str, ...]
-    """Those that rely on the right answer. Both profiles avoid a hazard that lists none."""
+    """Those that rely on the right answer. Every profile avoids a hazard that lists none."""
     model: ModelProto
     feeds: Mapping[str, np.ndarray]
     expected: np.ndarray
+    is_retired: bool = False
+    """Only older bundles hold it. A runtime may refuse it, and then gets them lowered again."""

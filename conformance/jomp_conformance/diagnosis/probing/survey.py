@@ -11,11 +11,14 @@ from jomp_codec.errors import ExecutionError, JompError, UnavailableError
 from jomp_codec.onnx_files import port_names
 from jomp_conformance.diagnosis.probing.forms import forms
 from jomp_conformance.diagnosis.probing.hazards import hazards
+from jomp_conformance.diagnosis.probing.kernels import kernel_probes
 from jomp_conformance.diagnosis.probing.probe import Probe
 from jomp_conformance.execution.worker_client import Worker
 from jomp_conformance.harness.comparison import gpu_doubt
 from jomp_conformance.targets.target import Target
 from jomp_runtimes.options import PROFILES
+
+RETIRED_NOTE = "only older bundles hold it, and jomp lowers those again for this runtime"
 
 
 @dataclass(frozen=True)
@@ -53,7 +56,7 @@ def probes_for(target: Target) -> list[Probe]:
     is_known = target.runtime in jomp_runtimes.runtime_names()
     if is_known and jomp_runtimes.reads_operators(str(target.runtime)):
         return own
-    return [*hazards(), *own]
+    return [*hazards(), *kernel_probes(), *own]
 
 
 def survey(target: Target, probes: Sequence[Probe] | None = None) -> Survey:
@@ -61,7 +64,12 @@ def survey(target: Target, probes: Sequence[Probe] | None = None) -> Survey:
         raise JompError(f"target {target.name} is a command; only a runtime can be probed")
     if reason := target.unavailable_reason():
         raise UnavailableError(reason)
-    with Worker(target.model_copy(update={"threads": target.threads or 1})) as worker:
+    # A node that a provider leaves to the CPU then counts against the profiles that hold it.
+    strict = (
+        {"cpu_fallback": False} if target.runtime in ("onnxruntime", "onnxruntime-webgpu") else {}
+    )
+    changes = {"threads": target.threads or 1, "options": target.options | strict}
+    with Worker(target.model_copy(update=changes)) as worker:
         if worker.start_failure:
             raise ExecutionError(worker.start_failure.message.splitlines()[0])
         answers = [_ask(worker, probe) for probe in probes or probes_for(target)]
@@ -77,6 +85,8 @@ def _ask(worker: Worker, probe: Probe) -> Answer:
     outcome, outputs = worker.run_graph(probe.model, (probe.feeds[name] for name in inputs))
     if worker.abandoned:
         return Answer(*about, "crashed", first, message=outcome.message.splitlines()[0])
+    if not outputs and probe.is_retired:
+        return Answer(probe.name, probe.question, (), "refused", first, message=RETIRED_NOTE)
     if not outputs:
         return Answer(*about, "refused", first, message=" ".join(outcome.message.split())[:300])
     (got,) = outputs
