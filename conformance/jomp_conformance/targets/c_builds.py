@@ -55,23 +55,25 @@ class Toolchain:
         return next(filter(None, map(shutil.which, self.runners)), None)
 
 
-def _cross(architecture: str, nature: str, triplet: str, debian: str, qemu: str) -> Toolchain:
+def _cross(description: str, triplet: str, debian: str, *flags: str) -> Toolchain:
+    architecture, processor = description.split()[0], triplet.split("-")[0]
     return Toolchain(
-        f"The C decoder on {architecture} ({nature}), under qemu",
+        f"The C decoder on {description}, under qemu",
         f"{triplet}-gcc",
         f"gcc-{triplet} libc6-dev-{debian}-cross",
-        ("-static",),
+        ("-static", *flags),
         architecture,
-        (f"qemu-{qemu}-static", f"qemu-{qemu}"),
+        (f"qemu-{processor}-static", f"qemu-{processor}"),
         "qemu-user-static",
     )
 
 
 TOOLCHAINS = {
     "c": Toolchain("The C decoder on this machine", "cc", "gcc libc6-dev"),
-    "c-s390x": _cross("s390x", "big-endian", "s390x-linux-gnu", "s390x", "s390x"),
-    "c-armv7": _cross("armv7", "32-bit", "arm-linux-gnueabihf", "armhf", "arm"),
-    "c-riscv64": _cross("riscv64", "64-bit", "riscv64-linux-gnu", "riscv64", "riscv64"),
+    # With vector instructions, qemu takes little more than half the time.
+    "c-s390x": _cross("s390x (big-endian)", "s390x-linux-gnu", "s390x", "-march=z13"),
+    "c-armv7": _cross("armv7 (32-bit)", "arm-linux-gnueabihf", "armhf", "-mfpu=neon"),
+    "c-riscv64": _cross("riscv64", "riscv64-linux-gnu", "riscv64"),
     "c-wasm": Toolchain(
         "The C decoder as WebAssembly (WASI), in Node.js",
         "clang",

@@ -15,6 +15,7 @@
 #include "src/operators/convolution.c"
 #include "src/operators/elementwise.c"
 #include "src/operators/layout.c"
+#include "src/operators/operator_set_2.c"
 #include "src/operators/sampling.c"
 #include "src/operators/table.c"
 #include "src/program.c"

@@ -1,4 +1,5 @@
-/* A decoder of jomp streams, in C99. Clause numbers refer to the decoding specification.
+/* A decoder of jomp streams, in C99. Clause numbers refer to the decoding specification,
+ * and those with an S to its page on operator set 2.
  *
  * The library has no global state. A bundle does not change once it is open, so decoders in
  * several threads may share one. */
@@ -18,7 +19,8 @@ typedef enum {
     JOMP_INVALID_STREAM, /* The stream breaks a rule (2.1), or is for the FP32 baseline. */
     JOMP_WRONG_HASH,     /* The picture differs from the hash in its unit (3.2). */
     JOMP_OUT_OF_MEMORY,
-    JOMP_BAD_BUNDLE, /* The bundle is damaged, or is not valid at the stream's size (6.1). */
+    JOMP_BAD_BUNDLE, /* The bundle is damaged, unsupported (10.2), or not valid at the stream's size
+                        (6.1). */
     JOMP_READ_FAILED
 } JompStatus;
 
@@ -59,7 +61,7 @@ typedef struct {
 /* What the dearest frame of a stream takes, known before any frame is decoded. */
 typedef struct {
     uint64_t bytes;      /* of tensors and working memory at one time */
-    uint64_t operations; /* products in convolutions, and elements written */
+    uint64_t operations; /* terms of sums, and elements written */
 } JompCost;
 
 typedef struct {

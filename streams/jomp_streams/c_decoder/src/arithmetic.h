@@ -25,13 +25,13 @@ static inline int64_t clip(int64_t a, int64_t low, int64_t high) {
 
 static inline int32_t sat(int64_t a) { return (int32_t)clip(a, INT32_MIN, INT32_MAX); }
 
-/* A divisor from 2 to 2^16, prepared so that dividing by it takes no division. */
+/* A divisor from 1 to 2^16, prepared so that dividing by it takes no division. */
 typedef struct {
     uint32_t value, reciprocal;
 } Divisor;
 
 static inline Divisor make_divisor(int value) {
-    return (Divisor){(uint32_t)value, (uint32_t)(power_of_two(32) / value)};
+    return (Divisor){(uint32_t)value, UINT32_MAX / (uint32_t)value};
 }
 
 /* The estimate from the reciprocal is right or 1 too low. */

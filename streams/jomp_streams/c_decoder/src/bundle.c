@@ -10,6 +10,24 @@ const char *load_key(const Loader *loader, const Json *item) {
     return copy_name(&loader->bundle->arena, item->key.bytes, item->key.size, loader->error);
 }
 
+/* A file's format_version, or 0 on failure. One that is unknown is never guessed at (10.2). */
+static int format_version(const Json *root, int newest, JompError *error) {
+    const Json *version = json_get(root, "format_version", error);
+    if (!json_expect(root, JSON_OBJECT, "its content", error) ||
+        !json_expect(version, JSON_INTEGER, "'format_version'", error)) {
+        return 0;
+    }
+    if (version->integer >= 1 && version->integer <= newest) return (int)version->integer;
+    return bad_bundle(error, "its 'format_version' is unsupported: this decoder reads up to %d",
+                      newest);
+}
+
+/* Read before all else, since the other files of a later version may make no sense here. */
+static bool load_model_version(const Loader *loader, const Json *root) {
+    loader->bundle->format_version = format_version(root, 2, loader->error);
+    return ok(loader->error);
+}
+
 /* 5.1 model.json */
 static bool load_model(const Loader *loader, const Json *root) {
     JompBundle *bundle = loader->bundle;
@@ -44,8 +62,12 @@ static bool load_alphabet(const Loader *loader, const Json *list, const char *wh
 static bool load_tables(const Loader *loader, const Json *root) {
     JompError *error = loader->error;
     EntropyTables *tables = &loader->bundle->entropy;
+    if (!format_version(root, 1, error)) return false;
     const Json *list = json_get(root, "tables", error);
     if (!json_list(list, 1, MAX_TABLES, "'tables'", error)) return false;
+    tables->table =
+        arena_allocate(&loader->bundle->arena, (uint64_t)list->count, sizeof(EntropyTable), error);
+    if (!tables->table) return false;
     for (const Json *item = list->first; item; item = item->next, tables->count++) {
         EntropyTable *table = &tables->table[tables->count];
         const Json *run_bits = json_get(item, "run_bits", error);
@@ -85,6 +107,7 @@ static bool load_parameter_table(const Loader *loader, const Json *rows, Paramet
 static bool load_parameters(const Loader *loader, const Json *root) {
     JompBundle *bundle = loader->bundle;
     JompError *error = loader->error;
+    if (!format_version(root, 1, error)) return false;
     const Json *tables = json_get(root, "parameters", error);
     if (!json_expect(tables, JSON_OBJECT, "'parameters'", error)) return false;
     bundle->parameters =
@@ -109,20 +132,13 @@ static uint8_t *load_bytes(const Loader *loader, const char *file, size_t *size)
     return NULL;
 }
 
-static bool check_format_version(const Json *root, JompError *error) {
-    if (!json_expect(root, JSON_OBJECT, "its content", error)) return false;
-    const Json *version = json_get(root, "format_version", error);
-    return json_expect(version, JSON_INTEGER, "'format_version'", error) &&
-           (version->integer == 1 || bad_bundle(error, "'format_version' is not 1"));
-}
-
 static bool load_json(const Loader *loader, const char *file,
                       bool load_content(const Loader *, const Json *)) {
     size_t size = 0;
     Arena arena = {NULL};
     uint8_t *bytes = load_bytes(loader, file, &size);
     const Json *root = bytes ? json_parse(bytes, size, &arena, loader->error) : NULL;
-    if (root && check_format_version(root, loader->error)) load_content(loader, root);
+    if (root) load_content(loader, root);
     arena_free(&arena);
     free(bytes);
     return ok(loader->error) || failed_in(loader->error, "%s", file);
@@ -156,12 +172,34 @@ static bool check_steps(const Program *program, const char *name, JompError *err
            bad_bundle(error, "model.json: %s: a frame runs more than 2^16 nodes", name);
 }
 
+static bool needs_set_2(const Program *program) {
+    for (int i = 0; i < program->step_count; i++) {
+        const Step *step = &program->steps[i];
+        if (step->first_count > 0) return true;
+        for (int k = 0; step->graph && k < step->graph->node_count; k++) {
+            if (step->graph->nodes[k].operation->set == 2) return true;
+        }
+    }
+    return false;
+}
+
+/* S1 How a bundle says that it needs set 2 */
+static bool check_operator_set(const JompBundle *bundle, JompError *error) {
+    int set = 1 + (bundle->entropy.count > MAX_TABLES_OF_SET_1 || needs_set_2(&bundle->intra) ||
+                   needs_set_2(&bundle->inter));
+    return bundle->format_version == set ||
+           bad_bundle(error,
+                      "model.json: 'format_version' is %d, but the bundle has operator set %d",
+                      bundle->format_version, set);
+}
+
 JompBundle *jomp_bundle_load(JompLoadFile *load_file, void *user, JompError *error) {
     clear_error(error);
     JompBundle *bundle = allocate(1, sizeof *bundle, error);
     if (!bundle) return NULL;
     Loader loader = {bundle, load_file, user, error};
-    if (load_json(&loader, "tables.json", load_tables) &&
+    if (load_json(&loader, "model.json", load_model_version) &&
+        load_json(&loader, "tables.json", load_tables) &&
         load_json(&loader, "parameters.json", load_parameters)) {
         load_json(&loader, "model.json", load_model);
     }
@@ -169,7 +207,7 @@ JompBundle *jomp_bundle_load(JompLoadFile *load_file, void *user, JompError *err
         load_graph(&loader, bundle->graphs[i]);
     }
     if (ok(error) && check_steps(&bundle->intra, "intra", error) &&
-        check_steps(&bundle->inter, "inter", error)) {
+        check_steps(&bundle->inter, "inter", error) && check_operator_set(bundle, error)) {
         return bundle;
     }
     jomp_bundle_close(bundle);

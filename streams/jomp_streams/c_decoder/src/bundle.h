@@ -17,7 +17,7 @@ typedef struct {
     int32_t *rows;
 } ParameterTable;
 
-typedef enum { STEP_ANALYSE, STEP_RUN, STEP_READ_BY_INDEX, STEP_READ_BY_CHANNEL } StepKind;
+typedef enum { STEP_ANALYSE, STEP_RUN, STEP_READ } StepKind;
 
 typedef struct {
     StepKind kind;
@@ -25,7 +25,8 @@ typedef struct {
     int first_output, output_count; /* slots that follow one another */
     const Graph *graph;
     int channels, stride; /* of a read by channel */
-    uint8_t *tables;
+    int *tables;
+    int first_count, *first; /* the offsets of a read (S2) */
 } Step;
 
 /* The slots are those of the buffer, then of the parameters, then of the outputs of each step. */
@@ -36,12 +37,13 @@ typedef struct {
     Step *steps;
     int *keep; /* for each tensor of the next buffer, its slot in this frame */
     int picture;
+    int tiers; /* for which all its parameter tables and offsets have rows */
 } Program;
 
 struct JompBundle {
     Arena arena;
     const char *id;
-    int alignment;
+    int format_version, alignment;
     EntropyTables entropy;
     Names parameter_names;
     ParameterTable *parameters;

@@ -58,6 +58,7 @@ static inline int read_bits(Rans *rans, int n) {
 typedef struct {
     const EntropyTable *table;
     int size, runs, entries;
+    int next; /* its next free place in the list, while that is made */
 } Group;
 
 /* One read. `list` holds places in the tensor: at first those of all elements, group by group;
@@ -66,7 +67,7 @@ typedef struct {
 typedef struct {
     Rans *rans;
     int group_count;
-    Group groups[MAX_TABLES];
+    Group *groups;
     int *list;
     int runs, escapes;
     uint16_t *counts; /* of each run */
@@ -75,25 +76,39 @@ typedef struct {
 
 enum { ESCAPED_COUNT = 0xFFFF }; /* No token is this large. */
 
-/* 4.3 Runs */
-static bool list_runs(Read *read, const EntropyTables *tables, const Tensor *indexes) {
-    const uint8_t *index = indexes->data;
-    const int last = tables->count - 1, size = indexes->size;
-    for (int i = 0; i < size; i++) read->groups[index[i] < last ? index[i] : last].size++;
+/* 4.3: the group of element i, which is in channel c. */
+static inline Group *group_of(const Read *read, const Indexes *indexes, int c, int i) {
+    int t =
+        indexes->offset + (indexes->by_channel ? indexes->by_channel[c] : indexes->by_element[i]);
+    return &read->groups[t < read->group_count ? t : read->group_count - 1];
+}
 
-    int next[MAX_TABLES], listed = 0;
-    for (int t = 0; t <= last; t++) {
+/* 4.3 Runs */
+static bool list_runs(Read *read, const EntropyTables *tables, Indexes indexes) {
+    JompError *error = read->rans->error;
+    const int area = indexes.height * indexes.width;
+    read->groups = allocate((uint64_t)tables->count, sizeof *read->groups, error);
+    if (!read->groups) return false;
+    for (int c = 0; c < indexes.channels; c++) {
+        for (int i = c * area; i < (c + 1) * area; i++) group_of(read, &indexes, c, i)->size++;
+    }
+    int listed = 0;
+    for (int t = 0; t < tables->count; t++) {
         Group *group = &read->groups[t];
         group->table = &tables->table[t];
         group->runs = group->size ? ((group->size - 1) >> group->table->run_bits) + 1 : 0;
+        group->next = listed;
         read->runs += group->runs;
-        next[t] = listed;
         listed += group->size;
     }
-    read->list = allocate((uint64_t)size, sizeof *read->list, read->rans->error);
-    read->counts = allocate((uint64_t)read->runs, sizeof *read->counts, read->rans->error);
+    read->list = allocate((uint64_t)listed, sizeof *read->list, error);
+    read->counts = allocate((uint64_t)read->runs, sizeof *read->counts, error);
     if (!read->list || !read->counts) return false;
-    for (int i = 0; i < size; i++) read->list[next[index[i] < last ? index[i] : last]++] = i;
+    for (int c = 0; c < indexes.channels; c++) {
+        for (int i = c * area; i < (c + 1) * area; i++) {
+            read->list[group_of(read, &indexes, c, i)->next++] = i;
+        }
+    }
     return true;
 }
 
@@ -171,17 +186,19 @@ static bool read_escaped_values(Read *read) {
     return ok(read->rans->error);
 }
 
-Tensor *read_symbols(Context *context, Rans *rans, const EntropyTables *tables,
-                     const Tensor *indexes) {
+Tensor *read_symbols(Context *context, Rans *rans, const EntropyTables *tables, Indexes indexes) {
     Tensor *symbols =
-        tensor_new(context, TYPE_INT16, indexes->channels, indexes->height, indexes->width);
-    count_cost(context, (uint64_t)indexes->size * (sizeof(int) + sizeof(uint16_t)), 0);
-    if (!symbols || context->dry_run) return symbols;
+        tensor_new(context, TYPE_INT16, indexes.channels, indexes.height, indexes.width);
+    if (!symbols) return NULL;
+    count_cost(context, (uint64_t)symbols->size * (sizeof(int) + sizeof(uint16_t)),
+               (uint64_t)tables->count);
+    if (context->dry_run) return symbols;
 
     Read read = {.rans = rans, .group_count = tables->count, .symbols = symbols->data};
     bool done = list_runs(&read, tables, indexes) && read_counts(&read) &&
                 read_escaped_counts(&read) && read_positions(&read) && read_values(&read) &&
                 read_escaped_values(&read);
+    free(read.groups);
     free(read.list);
     free(read.counts);
     if (!done) tensor_release(context, &symbols);

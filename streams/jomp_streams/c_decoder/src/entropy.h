@@ -4,7 +4,7 @@
 
 #include "tensor.h"
 
-enum { MAX_LANES = 256, MAX_TABLES = 256 };
+enum { MAX_LANES = 256, MAX_TABLES_OF_SET_1 = 256, MAX_TABLES = 65536 };
 
 /* Token k has the frequency start[k + 1] - start[k]. The last token is the escape. */
 typedef struct {
@@ -19,7 +19,7 @@ typedef struct {
 
 typedef struct {
     int count;
-    EntropyTable table[MAX_TABLES];
+    EntropyTable *table;
 } EntropyTables;
 
 typedef struct {
@@ -32,8 +32,16 @@ typedef struct {
 PRIVATE bool rans_start(Rans *rans, const uint8_t *payload, size_t length, JompError *error);
 PRIVATE bool rans_end(const Rans *rans);
 
-/* A read: the symbols for a uint8 tensor of table indexes. A dry run needs no `rans`. */
+/* The table indexes of a read (6.2), given in one of two ways, and its offset (S2). */
+typedef struct {
+    int channels, height, width;
+    const uint8_t *by_element;
+    const int *by_channel;
+    int offset;
+} Indexes;
+
+/* A read. A dry run needs no `rans`. */
 PRIVATE Tensor *read_symbols(Context *context, Rans *rans, const EntropyTables *tables,
-                             const Tensor *indexes);
+                             Indexes indexes);
 
 #endif

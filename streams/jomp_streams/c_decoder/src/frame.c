@@ -4,6 +4,7 @@ typedef struct {
     Sequence *sequence;
     Context *context;
     const Program *program;
+    int row; /* 64 * tier + quality */
     Rans *rans;
     Tensor **tensors; /* by slot */
 } Frame;
@@ -15,11 +16,7 @@ static const Program *choose_program(const Sequence *sequence, int kind) {
     if (kind == 0) return &bundle->intra;
     if (sequence->context.frame == 0) bad_stream(error, "the first frame is not an intra frame");
     if (!bundle->has_inter) bad_stream(error, "the bundle has no inter frames");
-    for (int i = 0; i < bundle->inter.parameter_count; i++) {
-        if (bundle->inter.parameters[i]->tiers < kind) {
-            bad_stream(error, "the bundle has no tier %d", kind - 1);
-        }
-    }
+    if (kind > bundle->inter.tiers) bad_stream(error, "the bundle has no tier %d", kind - 1);
     return ok(error) ? &bundle->inter : NULL;
 }
 
@@ -40,7 +37,7 @@ static void announce(Frame *frame, int slot) {
 }
 
 /* 6.2 The tensors that a frame holds at first */
-static bool start_frame(Frame *frame, int row) {
+static bool start_frame(Frame *frame) {
     const Program *program = frame->program;
     Tensor **buffer = frame->sequence->buffer;
     for (int i = 0; i < frame->sequence->bundle->buffer_names.count; i++) {
@@ -53,7 +50,7 @@ static bool start_frame(Frame *frame, int row) {
         if (!tensor) return false;
         frame->tensors[program->buffer_count + i] = tensor;
         if (frame->context->dry_run) continue;
-        memcpy(tensor->data, table->rows + row * table->channels,
+        memcpy(tensor->data, table->rows + frame->row * table->channels,
                (size_t)table->channels * sizeof(int32_t));
     }
     for (int slot = 0; slot < program->buffer_count + program->parameter_count; slot++) {
@@ -62,31 +59,28 @@ static bool start_frame(Frame *frame, int row) {
     return true;
 }
 
-/* 6.2 The table indexes of a read that gives `tables` and `stride` */
-static Tensor *indexes_by_channel(const Frame *frame, const Step *step) {
-    int height = frame->sequence->padded_height / step->stride;
-    int width = frame->sequence->padded_width / step->stride;
-    Tensor *indexes = tensor_new(frame->context, TYPE_UINT8, step->channels, height, width);
-    if (!indexes || frame->context->dry_run) return indexes;
-    for (int c = 0; c < step->channels; c++) {
-        uint8_t *channel = (uint8_t *)indexes->data + index_of(indexes, c, 0, 0);
-        memset(channel, step->tables[c], (size_t)(height * width));
+/* 6.2: the table indexes of a read. `index` is NULL if the step gives `tables`. */
+static Indexes find_indexes(const Frame *frame, const Step *step, const Tensor *index) {
+    const int offset = step->first ? step->first[step->first_count > 1 ? frame->row : 0] : 0;
+    if (index) {
+        return (Indexes){index->channels, index->height, index->width, index->data, NULL, offset};
     }
-    return indexes;
+    const int height = frame->sequence->padded_height / step->stride;
+    const int width = frame->sequence->padded_width / step->stride;
+    return (Indexes){step->channels, height, width, NULL, step->tables, offset};
 }
 
 /* 6.2 "read" */
 static bool perform_read(Frame *frame, const Step *step, Tensor **inputs) {
     Context *context = frame->context;
-    bool by_index = step->kind == STEP_READ_BY_INDEX;
-    Tensor *indexes = by_index ? tensor_retain(inputs[0]) : indexes_by_channel(frame, step);
-    if (indexes && indexes->type == TYPE_UINT8) {
+    const Tensor *index = step->input_count ? inputs[0] : NULL;
+    if (index && index->type != TYPE_UINT8) {
+        bad_bundle(context->error, "its index is %s, not uint8", type_name(index->type));
+    } else {
         frame->tensors[step->first_output] =
-            read_symbols(context, frame->rans, &frame->sequence->bundle->entropy, indexes);
-    } else if (indexes) {
-        bad_bundle(context->error, "its index is %s, not uint8", type_name(indexes->type));
+            read_symbols(context, frame->rans, &frame->sequence->bundle->entropy,
+                         find_indexes(frame, step, index));
     }
-    tensor_release(context, &indexes);
     if (ok(context->error)) return true;
     const char *file = context->error->status == JOMP_BAD_BUNDLE ? "model.json: " : "";
     return failed_in(context->error, "%sthe read of '%.60s'", file,
@@ -151,13 +145,13 @@ static uint8_t *pack_picture(const Frame *frame) {
     return rgb;
 }
 
-/* `row` is that of the parameter tables. A dry run has no `rans`, and gives NULL. */
+/* A dry run has no `rans`, and gives NULL. */
 static uint8_t *perform_program(Sequence *sequence, const Program *program, int row, Rans *rans) {
     Context *context = &sequence->context;
-    Frame frame = {sequence, context, program, rans, NULL};
+    Frame frame = {sequence, context, program, row, rans, NULL};
     frame.tensors = allocate((uint64_t)program->names.count, sizeof(Tensor *), context->error);
     if (!frame.tensors) return NULL;
-    bool done = start_frame(&frame, row);
+    bool done = start_frame(&frame);
     for (int i = 0; done && i < program->step_count; i++) done = perform_step(&frame, i);
     uint8_t *rgb = NULL;
     if (done && (context->dry_run || rans_end(rans))) {

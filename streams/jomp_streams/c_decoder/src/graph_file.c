@@ -93,7 +93,7 @@ static bool parse_node(Graph *graph, int number, Message message, Arena *arena, 
         return bad_bundle(error, "'%.80s' is not in the domain jomp", op_type);
     }
     node->operation = find_operator(op_type);
-    if (!node->operation) return bad_bundle(error, "the operator '%.80s' is unknown", op_type);
+    if (!node->operation) return bad_bundle(error, "the operator '%.80s' is unsupported", op_type);
 
     node->input_count = count_messages(message, NODE_INPUT, error);
     node->inputs = arena_allocate(arena, (uint64_t)node->input_count, sizeof(int), error);
@@ -103,7 +103,8 @@ static bool parse_node(Graph *graph, int number, Message message, Arena *arena, 
         node->inputs[i] = names_read(&graph->names, name, number, error);
     }
     node->attribute_count = count_messages(message, NODE_ATTRIBUTE, error);
-    if (node->attribute_count > MAX_ATTRIBUTES) return bad_bundle(error, "too many attributes");
+    if (node->attribute_count > MAX_ATTRIBUTES)
+        return bad_bundle(error, "so many attributes are unsupported");
     node->attributes =
         arena_allocate(arena, (uint64_t)node->attribute_count, sizeof(Attribute), error);
     rest = message;

@@ -61,6 +61,30 @@ static bool load_run(const Loader *loader, const Json *json, Program *program, i
     return ok(error);
 }
 
+/* A list of table numbers from 0 to `last`. */
+static int *load_table_numbers(const Loader *loader, const Json *list, int last) {
+    int *numbers = load_array(loader, list->count, sizeof(int)), *next = numbers;
+    for (const Json *item = list->first; item && ok(loader->error); item = item->next) {
+        json_integer(item, 0, last, "a table number", next++, loader->error);
+    }
+    return ok(loader->error) ? numbers : NULL;
+}
+
+/* S2: the key `first` */
+static bool load_offsets(const Loader *loader, const Json *json, Program *program, Step *step) {
+    JompError *error = loader->error;
+    const Json *first = json_get(json, "first", error);
+    if (!first) return true;
+    if (!json_list(first, 1, 192, "'first'", error)) return false;
+    if (first->count > 1 && first->count % 64 != 0) {
+        return bad_bundle(error, "'first' does not have 1, 64, 128 or 192 numbers");
+    }
+    if (first->count > 1) program->tiers = (int)lesser(program->tiers, first->count / 64);
+    step->first_count = first->count;
+    step->first = load_table_numbers(loader, first, loader->bundle->entropy.count - 1);
+    return step->first != NULL;
+}
+
 static bool load_channel_tables(const Loader *loader, const Json *json, Step *step) {
     const JompBundle *bundle = loader->bundle;
     JompError *error = loader->error;
@@ -72,13 +96,11 @@ static bool load_channel_tables(const Loader *loader, const Json *json, Step *st
     if (bundle->alignment % step->stride != 0) {
         return bad_bundle(error, "'stride' does not divide the alignment");
     }
-    step->tables = load_array(loader, tables->count, 1);
-    for (const Json *item = tables->first; item && ok(error); item = item->next) {
-        int table = 0;
-        json_integer(item, 0, bundle->entropy.count - 1, "a table number", &table, error);
-        step->tables[step->channels++] = (uint8_t)table;
-    }
-    return ok(error);
+    int offset = 0;
+    for (int i = 0; i < step->first_count; i++) offset = (int)greater(offset, step->first[i]);
+    step->channels = tables->count;
+    step->tables = load_table_numbers(loader, tables, bundle->entropy.count - 1 - offset);
+    return step->tables != NULL;
 }
 
 static bool load_read(const Loader *loader, const Json *json, Program *program, int number) {
@@ -88,7 +110,8 @@ static bool load_read(const Loader *loader, const Json *json, Program *program, 
     if (!index == !json_get(json, "tables", error)) {
         return bad_bundle(error, "a read needs either 'index' or 'tables'");
     }
-    step->kind = index ? STEP_READ_BY_INDEX : STEP_READ_BY_CHANNEL;
+    if (!load_offsets(loader, json, program, step)) return false;
+    step->kind = STEP_READ;
     if (index) {
         step->inputs = load_array(loader, 1, sizeof(int));
         if (!step->inputs) return false;
@@ -113,7 +136,8 @@ static bool load_step(const Loader *loader, const Json *json, Program *program, 
     } else if (json_equals(kind->string, "read")) {
         load_read(loader, json, program, number);
     } else if (!json_equals(kind->string, "analyse")) {
-        bad_bundle(error, "'step' is not run, read or analyse");
+        bad_bundle(error, "the kind of step '%.*s' is unsupported",
+                   (int)lesser(80, (int64_t)kind->string.size), kind->string.bytes);
     }
     step->output_count = program->names.count - step->first_output;
     return ok(error);
@@ -131,6 +155,7 @@ static bool load_parameter_names(const Loader *loader, const Json *json, Program
         int slot = names_find(&bundle->parameter_names, table);
         if (slot < 0) return bad_bundle(error, "parameters.json has no table '%.80s'", table);
         program->parameters[program->parameter_count++] = &bundle->parameters[slot];
+        program->tiers = (int)lesser(program->tiers, bundle->parameters[slot].tiers);
         add_tensor_name(loader, program, load_key(loader, item));
     }
     return ok(error);
@@ -153,6 +178,7 @@ static bool load_keep(const Loader *loader, const Json *json, Program *program) 
 
 static bool load_program(const Loader *loader, const Json *json, Program *program) {
     JompError *error = loader->error;
+    program->tiers = 3;
     for (int i = 0; i < program->buffer_count; i++) {
         add_tensor_name(loader, program, loader->bundle->buffer_names.slots[i].text);
     }

@@ -42,7 +42,7 @@ bool read_header(Stream *stream, const char *bundle_id, JompHeader *header, Jomp
     uint8_t bytes[44];
     if (!read_all(stream, bytes, sizeof bytes, error)) return false;
     if (memcmp(bytes, "JOMP", 4) != 0) return bad_stream(error, "this is not a jomp stream");
-    if (bytes[4] != 1) return bad_stream(error, "the format version is %d, not 1", bytes[4]);
+    if (bytes[4] != 1) return bad_stream(error, "the format version %d is unsupported", bytes[4]);
     if (read_u32(bytes + 40) != crc(bytes, 40, 0)) {
         return bad_stream(error, "the header's CRC is wrong");
     }

@@ -32,10 +32,11 @@ Tensor *call_operator(const Operator *operation, Call *call) {
     if (check_inputs(operation, call, error)) operation->compute(call);
     count_cost(call->context, call->scratch_bytes, 0);
     arena_free(&call->scratch);
-    /* A misspelt attribute would otherwise leave its default in force. */
+    /* 10.2: an attribute that the operator does not know is never skipped. */
     for (int i = 0; i < call->attribute_count; i++) {
         if (call->taken[i]) continue;
-        bad_bundle(error, "the attribute '%.80s' is unknown or repeated", call->attributes[i].name);
+        bad_bundle(error, "the attribute '%.80s' is unsupported, or given twice",
+                   call->attributes[i].name);
     }
     if (!ok(error)) tensor_release(call->context, &call->output);
     return call->output;
@@ -88,6 +89,11 @@ bool require(Call *call, bool condition, const char *otherwise) {
     return condition || bad_bundle(call->context->error, "%s", otherwise);
 }
 
+int broadcast_size(Call *call, int a, int b) {
+    require(call, a == b || a == 1 || b == 1, "the shapes of the inputs do not broadcast");
+    return a > b ? a : b;
+}
+
 Tensor *output(Call *call, Type type, int64_t channels, int64_t height, int64_t width) {
     if (!ok(call->context->error)) return NULL;
     call->output = tensor_new(call->context, type, channels, height, width);
@@ -98,6 +104,10 @@ void *output_like_x(Call *call, Type type) {
     const Tensor *x = call->inputs[0];
     Tensor *y = output(call, type, x->channels, x->height, x->width);
     return y ? y->data : NULL;
+}
+
+void count_terms(Call *call, int terms) {
+    if (call->output) count_cost(call->context, 0, (uint64_t)call->output->size * (uint64_t)terms);
 }
 
 void *scratch(Call *call, int64_t count, size_t item_size) {

@@ -53,8 +53,7 @@ static bool start_convolution(Call *call, Convolution *conv, Type type) {
     conv->patches = scratch(call, TILE * conv->length, sizeof(int16_t));
     conv->y = output(call, type, weight->filters, output_size(conv, 0, x->height, weight->height),
                      output_size(conv, 1, x->width, weight->width));
-    if (call->output)
-        count_cost(call->context, 0, (uint64_t)call->output->size * (uint64_t)conv->terms);
+    count_terms(call, conv->terms);
     return conv->y != NULL;
 }
 

@@ -49,15 +49,6 @@ void op_load(Call *call) {
     }
 }
 
-static int broadcast_size(Call *call, int a, int b) {
-    require(call, a == b || a == 1 || b == 1, "the shapes of the inputs do not broadcast");
-    return a > b ? a : b;
-}
-
-static const int32_t *broadcast_row(const Tensor *x, int c, int i) {
-    return row_of(x, x->channels == 1 ? 0 : c, x->height == 1 ? 0 : i);
-}
-
 /* 8.6: applies a formula to two inputs that broadcast. */
 static inline void broadcast(Call *call, int64_t formula(int64_t a, int64_t b, int n), int n) {
     const Tensor *a = call->inputs[0], *b = call->inputs[1];

@@ -38,6 +38,7 @@ enum {
 
 typedef struct {
     const char *name;
+    int set; /* the first operator set that has it */
     void (*compute)(Call *call);
     int operands[MAX_OPERANDS];
 } Operator;
@@ -62,10 +63,19 @@ PRIVATE const Attribute *attribute_items(Call *call, const char *name, int low, 
 /* Returns the condition. `otherwise` says what is wrong if it is false. */
 PRIVATE bool require(Call *call, bool condition, const char *otherwise);
 
+/* The size that two inputs give along an axis in which they broadcast (8.6). */
+PRIVATE int broadcast_size(Call *call, int a, int b);
+
+static inline const int32_t *broadcast_row(const Tensor *x, int c, int i) {
+    return row_of(x, x->channels == 1 ? 0 : c, x->height == 1 ? 0 : i);
+}
+
 /* The output, filled with zeros. NULL if there is nothing to compute. */
 PRIVATE Tensor *output(Call *call, Type type, int64_t channels, int64_t height, int64_t width);
 /* The elements of an output that has the shape of the first input, or NULL. */
 PRIVATE void *output_like_x(Call *call, Type type);
+/* Adds to the cost, if each element of the output is made from this many terms. */
+PRIVATE void count_terms(Call *call, int terms);
 /* Zeroed memory that lasts for the call, or NULL. Ask for it before the output. */
 PRIVATE void *scratch(Call *call, int64_t count, size_t item_size);
 
@@ -100,5 +110,10 @@ PRIVATE void op_select(Call *call);
 PRIVATE void op_crop(Call *call);
 PRIVATE void op_pad(Call *call);
 PRIVATE void op_trim(Call *call);
+
+/* operator_set_2.c */
+PRIVATE void op_mat_mul(Call *call);
+PRIVATE void op_reduce(Call *call);
+PRIVATE void op_fit(Call *call);
 
 #endif
