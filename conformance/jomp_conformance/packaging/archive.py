@@ -17,9 +17,10 @@ from jomp_conformance.diagnosis.operator_vectors import operator_vectors
 from jomp_conformance.formats.digest_lists import format_digests
 from jomp_conformance.formats.suite import SUITE_FILE, Suite, Vector
 from jomp_conformance.formats.suite_folder import bundle_files, file_name, file_names
+from jomp_conformance.targets import c_builds
 
 REJECTED = "rejected"
-"""Stands in fluster's suite for the digest of an invalid stream."""
+"""Stands in fluster's suite and in `vectors.txt` for the digest of an invalid stream."""
 _TEMPLATES = resources(__package__) / "templates"
 _DATE = (1980, 1, 1, 0, 0, 0)  # The same suite always gives the same zip.
 
@@ -79,6 +80,11 @@ class _Package:
             Bundle.open(folder)
             for name, data in bundle_files(folder):
                 yield f"{self.bundles[model]}/{name}", data
+        # After all that it names: check.sh trusts package.md5 once it finds this file there.
+        yield "vectors.txt", "".join(map(self.check_line, suite.vectors))
+        for name in ("Makefile", "check.sh"):
+            yield name, (_TEMPLATES / name).read_bytes()
+        yield from ((f"decoder/{name}", data) for name, data in c_builds.source_files().items())
         yield f"fluster/{self.name}.json", json.dumps(self.fluster_suite(), indent=1) + "\n"
         yield "fluster/run.py", (_TEMPLATES / "run_fluster.py").read_bytes()
         for operator in operator_vectors("int64"):
@@ -87,6 +93,10 @@ class _Package:
     def stem(self, vector: Vector) -> str:
         name = self.names[vector.name]
         return f"vectors/{self.name}/{name}/{name}"
+
+    def check_line(self, vector: Vector) -> str:
+        name, bundle = self.names[vector.name], self.bundles[vector.model]
+        return f"{name} {vector.md5 or REJECTED} {self.stem(vector)}.jomp {bundle}\n"
 
     def vector_files(self, vector: Vector) -> Iterator[tuple[str, bytes | str]]:
         stem, path = self.stem(vector), self.suite.stream_path(vector)
