@@ -1,7 +1,7 @@
 """Finds runtimes by name: ours in `backends/`, vendors' through an entry point.
 
 Beyond the `Runtime` protocol, a class may declare `unavailable_reason()`, `float_precisions`,
-`device` and `reads_operators`. Each has a default here or in `loading`.
+`device`, `untested` and `reads_operators`. Each has a default here or in `loading`.
 """
 
 import inspect
@@ -83,6 +83,11 @@ def float_precisions(name: str) -> tuple[str, ...]:
 def reads_operators(name: str) -> bool:
     """Whether it implements the `jomp` operators itself, and so ignores their lowering."""
     return bool(declared(name, "reads_operators", False))
+
+
+def is_untested(name: str) -> bool:
+    """Whether it is one of ours that we could not try on the hardware that it is for."""
+    return name in built_in_names() and bool(declared(name, "untested", False))
 
 
 def check_options(name: str, options: Mapping[str, object]) -> None:
