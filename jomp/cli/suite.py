@@ -10,7 +10,7 @@ from typer import Argument, Option
 from jomp.cli import _reporting as shared
 from jomp.cli import printable
 from jomp.cli._progress import progress_bar
-from jomp.cli._suite_check import check
+from jomp.cli._suite_check import check, generate_blind
 from jomp.cli._values import parse_size
 from jomp_codec.errors import JompError
 

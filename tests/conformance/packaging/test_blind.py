@@ -4,14 +4,17 @@ import hashlib
 import json
 import re
 import subprocess
+import sys
 
 import pytest
 
 import jomp
-from jomp_conformance.packaging.blind import BlindSettings, blind_suite, write_blind_package
+from jomp_conformance.packaging.blind import BlindSettings, blind_suite
 from jomp_conformance.targets.c_builds import find_build
 from jomp_conformance.targets.command import split_command
 from support.platforms import prepared
+
+pytestmark = pytest.mark.slow
 
 KEY, SETTINGS = "a key that nobody guesses", BlindSettings(count=12)
 
@@ -23,7 +26,8 @@ def silent(done, total):
 @pytest.fixture(scope="module")
 def package(tmp_path_factory):
     folder = tmp_path_factory.mktemp("blind") / "my package"
-    write_blind_package(KEY, SETTINGS, folder, silent)
+    words = "suite", "generate", "--blind", KEY, "--count", str(SETTINGS.count), "-o", folder
+    subprocess.run([sys.executable, "-m", "jomp", *words], check=True)
     return folder
 
 
