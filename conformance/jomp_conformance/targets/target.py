@@ -131,7 +131,10 @@ def decoder_target(command: str) -> Target:
 
 def known_targets(targets_file: Path | None = None) -> dict[str, Target]:
     """Every runtime, the builds of the C decoder, the containers, and those of a user's file."""
-    known = {name: Target(name=name, runtime=name) for name in jomp_runtimes.runtime_names()}
+    known = {
+        name: Target(name=name, runtime=name, untested=jomp_runtimes.is_untested(name))
+        for name in jomp_runtimes.runtime_names()
+    }
     for name, toolchain in c_builds.TOOLCHAINS.items():
         known[name] = Target(
             name=name,
