@@ -1,5 +1,6 @@
 """`jomp.quantize` and `jomp.export_graph`: from anyone's float module to an integer graph."""
 
+import math
 import warnings
 from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Any
@@ -9,14 +10,13 @@ from jomp_codec import files
 from jomp_codec.errors import JompError
 from jomp_exporter.options import Options
 from jomp_exporter.plan import CodecPlan
+from jomp_exporter.warning import ExportWarning
 
 if TYPE_CHECKING:
     from torch import nn
 
-    from jomp_exporter.graphs import GraphReport
     from jomp_exporter.quantization import QuantizedModule
-
-POOR_SNR_DB = 30
+    from jomp_exporter.report import GraphReport
 
 
 def quantize(
@@ -29,6 +29,9 @@ def quantize(
     headroom: float = 2.0,
     pixels: int | None = None,
     byte_conv: bool = False,
+    target_snr_db: float | None = None,
+    validation: Iterable[Any] | None = None,
+    rescale: bool = True,
 ) -> Any:
     """A trainable, fake-quantized copy of a float module, or of a whole `CodecPlan`.
 
@@ -38,19 +41,31 @@ def quantize(
     pair of widths of their own. BitOPs are counted over `pixels`, by default the area of the
     largest input or output. `byte_conv` takes the W8A8 block, which exports as QLinearConv.
 
+    `target_snr_db` chooses the widths that are None, for each layer, so that every output is that
+    close to float. `validation` has the form of `calibration`, and moves no bound: the target must
+    hold on it too, and export reports on it. `rescale` multiplies inner values by powers of two,
+    where they are too large or too small, or where channels differ much in size.
+
+    >>> quantized = jomp.quantize(network, [(x,) for x in latents], target_snr_db=50)
+
     Raises one `JompError` that lists every layer that has no integer form.
     """
     with needing_torch("jomp.quantize"):
         from jomp_exporter.quantizing import quantize_module, quantize_plan
 
+    if target_snr_db is not None and not 0 < target_snr_db < math.inf:
+        raise JompError(f"target_snr_db must be a positive number of dB, not {target_snr_db}")
     if byte_conv:
         weight_bits, activation_bits = weight_bits or 8, activation_bits or 8
-    options = {
+    options: dict[str, Any] = {
         "weight_bits": weight_bits,
         "activation_bits": activation_bits,
         "components": [components] if isinstance(components, str) else components,
         "headroom": headroom,
         "byte_conv": byte_conv,
+        "target_snr_db": target_snr_db,
+        "validation": validation,
+        "rescale": rescale,
     }
     if not isinstance(module, CodecPlan):
         return quantize_module(module, calibration, pixels=pixels, **options)
@@ -66,20 +81,27 @@ def export_graph(
     *,
     profile: str = "int64",
     paper_constants: bool = False,
+    validation: Iterable[Any] | None = None,
 ) -> "GraphReport":
     """Write one integer-only ONNX graph that takes any height and width.
 
     Inputs and outputs are int32 of [1, C, H, W] with 20 fractional bits, in the order of
     `forward`. The file is run on `example_args` and held against `quantized`; the result lists
     the error by layer. Nothing is written if a layer is wrong.
+
+    The file is also held against the float module, on the example and on `validation` (by default
+    that of `quantize`). Under 40 dB, or under the target of `quantize`, a warning names the layers
+    that lose most and those that saturate.
+
+    >>> report = jomp.export_graph(quantized, (x,), "network.onnx", validation=[(other,)])
+    >>> report.float_snr_db
     """
     with needing_torch("jomp.export_graph"):
         from jomp_exporter.graphs import standalone_graph
 
     options = Options(profile=profile, paper_constants=paper_constants)
-    exported = standalone_graph(quantized, example_args, options)
+    exported = standalone_graph(quantized, example_args, options, validation)
     files.write_bytes(path, exported.model.SerializeToString())
-    if (snr := exported.report.snr_db) < POOR_SNR_DB:
-        message = f"{path}: only {snr:.0f} dB from the fake-quantized module; print the report"
-        warnings.warn(message, stacklevel=2)
+    for complaint in exported.report.complaints(quantized.target_snr_db):
+        warnings.warn(f"{path}: {complaint}", ExportWarning, stacklevel=2)
     return exported.report

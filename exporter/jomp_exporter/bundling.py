@@ -1,7 +1,9 @@
 """From a plan of quantized modules to a bundle."""
 
+import warnings
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
+from typing import Any
 
 import numpy as np
 import onnx
@@ -19,35 +21,50 @@ from jomp_exporter.graphs import IntegerGraph, each_or_all_failures, integer_gra
 from jomp_exporter.options import Options
 from jomp_exporter.plan import CodecPlan
 from jomp_exporter.quantization import QuantizedModule
+from jomp_exporter.quantization.codecs import code_clips
 from jomp_exporter.quantization.layers import QuantizedConv
+from jomp_exporter.warning import ExportWarning
 
 SMALLEST_SIDE = 64
 
 
-def export_plan(plan: CodecPlan, folder: PathLike, *, baseline: bool, options: Options) -> Bundle:
+def export_plan(
+    plan: CodecPlan,
+    folder: PathLike,
+    *,
+    baseline: bool,
+    options: Options,
+    validation: Iterable[Any] | None = None,
+) -> Bundle:
     """The baseline is the same weights without their quantizers."""
     manifest = plan.manifest()
     modules = {name: quantized_module(plan, name) for name in manifest.graph_names()}
     dry_run = dry_run_plan(plan)
+    unseen = {} if validation is None else code_clips(plan, validation, "validation").decoder
 
     def integer(name: str) -> IntegerGraph:
-        calls = dry_run.decoder[name]
+        module, calls = modules[name], dry_run.decoder[name]
+        samples = unseen[name].samples if name in unseen else module.validation
         return integer_graph(
-            modules[name], calls.samples[0], name=name, options=options, ports=calls
+            module, calls.samples[0], name=name, options=options, ports=calls, validation=samples
         )
 
     graphs = each_or_all_failures(integer, modules)
-    twins = {
-        name: float_graph(
-            name,
-            modules[name].module,
-            dry_run.decoder[name].samples,
-            types_of(each.graph.inputs),
-            types_of(each.graph.outputs),
+    complaints = [
+        f"graph {name}: {complaint}"
+        for name, each in graphs.items()
+        for complaint in each.report.complaints(modules[name].target_snr_db)
+        if each.report.float_outputs
+    ]
+    try:
+        twins = baselines(modules, graphs, dry_run) if baseline else {}
+    except JompError as error:
+        twins = {}
+        complaints.append(
+            f"the bundle has no float baseline, so --float and the drift experiment cannot use it. "
+            f"Its integer decoder is complete. {error}"
         )
-        for name, each in (graphs.items() if baseline else ())
-    }
-    return write_bundle(
+    bundle = write_bundle(
         folder,
         manifest.model_copy(update={"components": components(modules, graphs)}),
         decoder={name: each.model for name, each in graphs.items()},
@@ -56,6 +73,22 @@ def export_plan(plan: CodecPlan, folder: PathLike, *, baseline: bool, options: O
         parameters={name: np.asarray(rows, np.float64) for name, rows in plan.parameters.items()},
         baseline=twins,
     )
+    for complaint in complaints:
+        warnings.warn(f"{folder}: {complaint}", ExportWarning, stacklevel=4)
+    return bundle
+
+
+def baselines(
+    modules: Mapping[str, QuantizedModule], graphs: Mapping[str, IntegerGraph], dry_run: DryRun
+) -> dict[str, onnx.ModelProto]:
+    """The captured graph stands in for code that torch's ONNX exporters cannot follow."""
+    twins = {}
+    for name, each in graphs.items():
+        module, ports = modules[name], map(types_of, (each.graph.inputs, each.graph.outputs))
+        with module.in_float():
+            samples = dry_run.decoder[name].samples
+            twins[name] = float_graph(name, module.module, samples, *ports, stand_in=module)
+    return twins
 
 
 def quantized_module(plan: CodecPlan, name: str) -> QuantizedModule:

@@ -10,14 +10,16 @@ import torch
 from onnx_ir.passes import common as passes
 from torch import Tensor, nn
 from torch.overrides import TorchFunctionMode
+from torch.utils import _pytree as pytree
 
 from jomp_codec.errors import JompError
-from jomp_codec.faults import raise_if_ours
+from jomp_codec.faults import pass_on, raise_if_ours
 from jomp_exporter.capture.rewrites import StandIns, agree, evaluating, tensors_in
 from jomp_exporter.capture.tracing import first_line, quietly
 from jomp_exporter.stock_runtime import stock_session
 
 OPSET = 18
+CLAMPS = {"clamp", "clamp_", "clip", "clip_"}
 STORED_AS = {"int32": torch.float32, "int16": torch.int16, "uint8": torch.uint8}
 """By the type of a port in the integer graph."""
 
@@ -25,12 +27,17 @@ Args = tuple[Tensor, ...]
 
 
 class Decomposing(TorchFunctionMode):
-    """ONNX has no counterpart of our own torch operators, so their definitions are traced."""
+    """Rewrites the calls that torch's ONNX exporters cannot take."""
 
     def __torch_function__(self, func: Any, types: Any, args: Any = (), kwargs: Any = None) -> Any:
         if getattr(func, "_qualified_op_name", "").startswith("jomp::"):
             func = func.default.decompose
-        return func(*args, **(kwargs or {}))
+        name = getattr(func, "__name__", "").partition(".")[0]
+        if name in CLAMPS and args and args[0].is_floating_point():  # bounds of two types fail
+            args, kwargs = pytree.tree_map(
+                lambda x: float(x) if type(x) is int else x, (args, kwargs)
+            )
+        return pass_on(func, args, kwargs)
 
 
 class WithPorts(nn.Module):
@@ -80,23 +87,28 @@ def float_graph(
     samples: Sequence[Args],
     inputs: Mapping[str, str],
     outputs: Mapping[str, str],
+    stand_in: nn.Module | None = None,
 ) -> onnx.ModelProto:
     """Ports map names to types. The graph must match `module` on all samples, of several sizes."""
     types = [STORED_AS[dtype] for dtype in inputs.values()]
     typed = [tuple(x.to(dtype) for x, dtype in zip(args, types, strict=True)) for args in samples]
-    ported = WithPorts(module, list(outputs.values()))
-    for exporter in EXPORTERS:
+    wanted, causes = WithPorts(module, list(outputs.values())), []
+    attempts = [(exporter, module) for exporter in EXPORTERS]
+    for exporter, source in attempts + ([(by_capture, stand_in)] if stand_in else []):
+        ported = WithPorts(source, wanted.output_types)
         try:
-            with quietly(), evaluating(ported):
+            with quietly(), evaluating(wanted), evaluating(ported):
                 model = tidy(exporter(ported, typed[-1], list(inputs), list(outputs)), name)
                 restore_inputs(model, dict(zip(inputs, typed[0], strict=True)))
-                if matches(model, ported, typed):
+                if matches(model, wanted, typed):
                     return model
-            cause = "its result differs at another size. Do not branch on sizes, or add noise"
+            causes.append(
+                "its result differs at another size. Do not branch on sizes, or add noise"
+            )
         except Exception as error:  # each exporter and the runtime have their own types
             raise_if_ours(error)
-            cause = first_line(error.__cause__ or error)
-    raise JompError(f"{name} cannot be written as a float ONNX graph: {cause}")
+            causes.append(first_line(error.__cause__ or error))
+    raise JompError(f"{name} cannot be written as a float ONNX graph: {causes[1]}")
 
 
 def tidy(model: onnx_ir.Model, name: str) -> onnx.ModelProto:

@@ -12,6 +12,7 @@ from torch.utils import _pytree as pytree
 
 from jomp_codec.errors import GraphError, JompError
 from jomp_codec.graph import Graph
+from jomp_exporter.accuracy import against_float
 from jomp_exporter.capture.sizes import is_picture
 from jomp_exporter.dry_run import Calls
 from jomp_exporter.frontend import translate
@@ -19,31 +20,13 @@ from jomp_exporter.lowering.audit import audit
 from jomp_exporter.lowering.writer import write_graph
 from jomp_exporter.options import Options
 from jomp_exporter.quantization import QuantizedModule
+from jomp_exporter.quantization.insertion import as_samples
+from jomp_exporter.quantization.widths import Samples
+from jomp_exporter.report import GraphReport
 from jomp_exporter.stock_runtime import stock_session
-from jomp_exporter.verification import LayerError, verify
+from jomp_exporter.verification import verify
 
 T = TypeVar("T")
-
-
-@dataclass(frozen=True)
-class GraphReport:
-    """How close the integer graph came to the fake-quantized module on the example."""
-
-    layers: tuple[LayerError, ...]
-    outputs: tuple[LayerError, ...]
-    alignment: int
-    """The graph holds only for multiples of this size, and fails on others."""
-
-    @property
-    def snr_db(self) -> float:
-        """Of the worst output."""
-        return min(output.snr_db for output in self.outputs)
-
-    def __str__(self) -> str:
-        rows = self.layers + self.outputs
-        width = max(len(row.name) for row in rows)
-        lines = (f"{r.name:{width}}  {r.snr_db:7.1f}  {r.max_error:13.2e}" for r in rows)
-        return "\n".join([f"{'layer':{width}}  SNR, dB  largest error", *lines])
 
 
 @dataclass(frozen=True)
@@ -60,7 +43,9 @@ def integer_graph(
     name: str,
     options: Options,
     ports: Calls | None = None,
+    validation: Samples = (),
 ) -> IntegerGraph:
+    """The graph is compared with the float module on `validation`."""
     translation = translate(
         quantized,
         args,
@@ -71,19 +56,35 @@ def integer_graph(
     checked = verify(quantized, translation, args)
     model = write_graph(translation.graph, options.profile)
     audit(model)
-    if not all(map(np.array_equal, stock_session(model)(checked.feeds), checked.results)):
+    session = stock_session(model)
+    if not all(map(np.array_equal, session(checked.feeds), checked.results)):
         raise GraphError(f"graph {name}: onnxruntime differs from the operator definitions on it")
     report = GraphReport(checked.layers, checked.outputs, translation.alignment)
+    if samples := [one for args in validation for one in unbatched(args)]:
+        report = against_float(report, quantized, translation, session, samples)
     return IntegerGraph(translation.graph, model, report)
 
 
-def standalone_graph(quantized: Any, example: Any, options: Options) -> IntegerGraph:
+def standalone_graph(
+    quantized: Any, example: Any, options: Options, validation: Iterable[Any] | None
+) -> IntegerGraph:
     if not isinstance(quantized, QuantizedModule):
         kind = type(quantized).__name__
         raise JompError(f"export_graph takes the module that jomp.quantize returns, not a {kind}")
     args = (example,) if isinstance(example, Tensor) else tuple(example)
     name = type(quantized.module).__name__
-    return integer_graph(*on_cpu(quantized, args), name=name, options=options)
+    unseen = quantized.validation if validation is None else as_samples(validation, "validation")
+    quantized, args = on_cpu(quantized, args)
+    return integer_graph(quantized, args, name=name, options=options, validation=[args, *unseen])
+
+
+def unbatched(args: tuple[Any, ...]) -> list[tuple[Any, ...]]:
+    args = pytree.tree_map_only(Tensor, lambda x: x.detach().cpu(), args)
+    count = max((len(x) for x in pytree.tree_leaves(args) if is_picture(x)), default=1)
+    return [
+        pytree.tree_map(lambda x, n=n: x[n % len(x), None] if is_picture(x) else x, args)
+        for n in range(count)
+    ]
 
 
 def on_cpu(

@@ -11,31 +11,61 @@ from jomp_exporter.frontend import translate
 from jomp_exporter.graphs import each_or_all_failures, on_cpu
 from jomp_exporter.plan import CodecPlan
 from jomp_exporter.quantization import QuantizedModule, insert_quantizers
-from jomp_exporter.quantization.codecs import quantize_codec
+from jomp_exporter.quantization.codecs import code_clips, quantize_codec
 from jomp_exporter.quantization.insertion import as_samples
+from jomp_exporter.quantization.widths import Samples, reach_target, spread
+
+REMEMBERED_SAMPLES = 3
+"""Of a codec's calibration. Export has no other real input to compare its graphs with float on."""
 
 
 @torch.inference_mode(False)
 def quantize_module(
-    module: nn.Module, calibration: Iterable[Any], **options: Any
+    module: nn.Module,
+    calibration: Iterable[Any],
+    *,
+    validation: Iterable[Any] | None = None,
+    target_snr_db: float | None = None,
+    **options: Any,
 ) -> QuantizedModule:
     if not isinstance(module, nn.Module):
-        raise JompError(f"quantize takes an nn.Module or a CodecPlan, not {type(module).__name__}")
+        raise JompError(
+            "quantize takes an nn.Module, a CodecPlan or the path of an ONNX file, "
+            f"not {type(module).__name__}"
+        )
     samples = as_samples(calibration)
-    quantized = insert_quantizers(module, samples, **options)
+    unseen = [] if validation is None else as_samples(validation, "validation")
+    by_layer = "" if target_snr_db is not None and not options["components"] else None
+    quantized = insert_quantizers(module, samples, by_layer=by_layer, **options)
+    quantized.validation = unseen
     translate(*on_cpu(quantized, samples[0]), name=type(module).__name__, calibrated=True)
+    if target_snr_db is not None:
+        reach_target({type(module).__name__: (quantized, samples + unseen)}, target_snr_db)
     return quantized
 
 
 @torch.inference_mode(False)
-def quantize_plan(plan: CodecPlan, calibration: Iterable[Any], **options: Any) -> CodecPlan:
-    quantized, seen = quantize_codec(plan, calibration, **options)
+def quantize_plan(
+    plan: CodecPlan,
+    calibration: Iterable[Any],
+    *,
+    validation: Iterable[Any] | None = None,
+    target_snr_db: float | None = None,
+    **options: Any,
+) -> CodecPlan:
+    unseen = {} if validation is None else code_clips(plan, validation, "validation").decoder
+    by_layer = target_snr_db is not None and not options["components"]
+    quantized, seen = quantize_codec(plan, calibration, by_layer=by_layer, **options)
     modules: Any = quantized.decoder
 
-    def trial(name: str) -> None:
-        translate(
-            modules[name], seen[name].samples[0], name=name, ports=seen[name], calibrated=True
-        )
+    def trial(name: str) -> tuple[QuantizedModule, Samples]:
+        module, samples = modules[name], seen[name].samples
+        translate(module, samples[0], name=name, ports=seen[name], calibrated=True)
+        others = unseen[name].samples if name in unseen else []
+        module.validation = others or spread(samples, REMEMBERED_SAMPLES)
+        return module, samples + others
 
-    each_or_all_failures(trial, modules)
+    tried = each_or_all_failures(trial, modules)
+    if target_snr_db is not None:
+        reach_target(tried, target_snr_db)
     return quantized

@@ -55,5 +55,7 @@ class ScaleTables:
     def index(self, scales: "Tensor") -> "Tensor":
         """The table for each scale, not yet rounded. Call it inside a decoder module."""
         per_step = (self.count - 1) / math.log(self.high / self.low)
-        steps = (scales.clamp(self.low, self.high).log() - math.log(self.low)) * per_step
+        steps = (
+            scales.clamp(float(self.low), float(self.high)).log() - math.log(self.low)
+        ) * per_step
         return steps + self.first

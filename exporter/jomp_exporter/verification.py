@@ -20,6 +20,7 @@ from jomp_exporter.frontend.builder import TOO_LARGE
 from jomp_exporter.frontend.signals import LIMIT, UNIT
 from jomp_exporter.quantization import QuantizedModule
 from jomp_exporter.quantization.calibration import peak
+from jomp_exporter.quantization.rescaling import true_values
 
 # On equal inputs, a layer may be this far off in this share of its elements: ties round either way.
 RELATIVE, ABSOLUTE, SHARE = 0.02, 2.0**-12, 0.05
@@ -90,7 +91,10 @@ def verify(
         outputs.append(error_of(port.name, expected, result))
     refuse(graph.name, faults(quantized, translation, values, found))
     last = {layer_of(node) or node.name: node for node in program.graph.nodes if node in found}
-    layers = tuple(error_of(name, values[node], found[node]) for name, node in last.items())
+    layers = tuple(
+        error_of(name, true_values(node, values[node]), true_values(node, found[node]))
+        for name, node in last.items()
+    )
     return Verification(layers, tuple(outputs), feeds, [tensors[p.name] for p in graph.outputs])
 
 

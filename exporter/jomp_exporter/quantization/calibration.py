@@ -9,9 +9,13 @@ from torch.utils import _pytree as pytree
 
 from jomp_exporter.capture import operator_name
 from jomp_exporter.capture.rewrites import tensors_in
+from jomp_exporter.quantization.gradients import gradients
 from jomp_exporter.quantization.module import QuantizedModule
 
 DEVIATIONS = 3
+GRADIENT_SAMPLES = 4
+LEAK = 0.1
+"""A channel that a ReLU silences in calibration must still count for something."""
 
 
 def peak(tensor: Tensor) -> float:
@@ -24,11 +28,45 @@ def calibrated_peak(node: Any) -> float:
 
 def is_square(node: Any) -> bool:
     name = operator_name(node)
+    if node.meta.get("rescales"):
+        return is_square(node.args[0])
     return name in ("pow", "square") or (name == "mul" and node.args[0] is node.args[1])
 
 
 def largest_area(tree: Any) -> int:
     return max((x.shape[2] * x.shape[3] for x in tensors_in(tree) if x.ndim == 4), default=1)
+
+
+@torch.no_grad()
+def choose_shifts(quantized: QuantizedModule, samples: Sequence[tuple[Any, ...]]) -> None:
+    """Rescale the module by what each channel holds, and by how much the outputs depend on it."""
+    stride = -(-len(samples) // GRADIENT_SAMPLES)
+    for number, sample in enumerate(samples):
+        found: dict[Any, Tensor] = {}
+        if number % stride:
+            with quantized.in_float():
+                values = quantized.program.run(quantized, sample)
+        else:
+            values, found = gradients(quantized, sample, LEAK)
+        for node, gradient in found.items():
+            for key, x in (("importance", gradient), ("input_power", values[node.args[0]])):
+                power = x.double().square().nan_to_num(0, 0).mean((-2, -1)).view(-1, x.shape[-3])
+                node.meta[key] = node.meta.get(key, 0) + power.mean(0).cpu() / len(
+                    samples[::stride]
+                )
+        for node, value in values.items():
+            if isinstance(value, Tensor) and value.numel():
+                note_peaks(node, value)
+    quantized.rescale(values)
+
+
+def note_peaks(node: fx.Node, value: Tensor) -> None:
+    sizes = value.float().abs().nan_to_num_(0, 0)
+    found = (sizes.amax((0, 2, 3)) if value.ndim == 4 else sizes.max()).cpu()
+    known = node.meta.get("peaks", found)
+    if known.shape != found.shape:  # axis 1 follows the picture size
+        known, found = known.max(), found.max()
+    node.meta["peaks"] = known.maximum(found).double()
 
 
 @torch.no_grad()

@@ -26,16 +26,11 @@ def quantize_codec(
     weight_bits: int | None,
     activation_bits: int | None,
     components: Components | None,
+    by_layer: bool = False,
     **options: Any,
 ) -> tuple[CodecPlan, Mapping[str, Calls]]:
     """Also returns what each module was given. By default, each module is a component."""
-    clips = [as_clip(item) for item in calibration]
-    if not clips:
-        raise JompError("the calibration is empty: give a list of pictures or clips")
-    dry_run = DryRun(plan)
-    for clip in clips:
-        for quality in CALIBRATED_QUALITIES if plan.parameters else (0,):
-            dry_run.code(clip, quality)
+    dry_run = code_clips(plan, calibration, "calibration")
     names = plan.manifest().graph_names()
     if idle := [name for name in names if name not in dry_run.decoder]:
         raise JompError(f"codec {plan.name}: calibrating {idle[0]} needs a clip of several frames")
@@ -53,9 +48,27 @@ def quantize_codec(
         calls, places = dry_run.decoder[name], (path.partition(".") for path in paths)
         own = {inner: shared[paths[a + b + inner]] for a, b, inner in places if a == name}
         decoder[name] = insert_quantizers(
-            plan.decoder[name], calls.samples, components=own, pixels=calls.pixels, **options
+            plan.decoder[name],
+            calls.samples,
+            weight_bits=weight_bits,
+            activation_bits=activation_bits,
+            components=own,
+            pixels=calls.pixels,
+            by_layer=f"{name}." if by_layer else None,
+            **options,
         )
     return replace(plan, decoder=decoder), dry_run.decoder  # type: ignore[arg-type]
+
+
+def code_clips(plan: CodecPlan, items: Iterable[Any], role: str) -> DryRun:
+    clips = [as_clip(item) for item in items]
+    if not clips:
+        raise JompError(f"the {role} is empty: give a list of pictures or clips")
+    dry_run = DryRun(plan)
+    for clip in clips:
+        for quality in CALIBRATED_QUALITIES if plan.parameters else (0,):
+            dry_run.code(clip, quality)
+    return dry_run
 
 
 def as_clip(item: Any) -> Sequence[Tensor]:

@@ -1,9 +1,11 @@
 """From a float module to its fake-quantized copy."""
 
 import copy
+import os
 from collections.abc import Iterable, Mapping
 from typing import Any
 
+import numpy as np
 import torch
 from torch import Tensor, fx, nn
 
@@ -14,7 +16,7 @@ from jomp_exporter.capture.channel_products import convert_channel_products
 from jomp_exporter.capture.problems import refuse
 from jomp_exporter.capture.rewrites import tensors_in
 from jomp_exporter.capture.tracing import first_line
-from jomp_exporter.quantization.calibration import calibrate
+from jomp_exporter.quantization.calibration import calibrate, choose_shifts
 from jomp_exporter.quantization.component import Component
 from jomp_exporter.quantization.layers import Geometry, QuantizedByteConv, QuantizedConv
 from jomp_exporter.quantization.module import QuantizedModule
@@ -39,8 +41,10 @@ def insert_quantizers(
     headroom: float = 2.0,
     pixels: int | None = None,
     byte_conv: bool = False,
+    rescale: bool = False,
+    by_layer: str | None = None,
 ) -> QuantizedModule:
-    """See `jomp.quantize`."""
+    """See `jomp.quantize`. With `by_layer`, each layer is a component, named with that prefix."""
     samples = as_samples(calibration)
     if any(isinstance(each, QuantizedModule) for each in module.modules()):
         raise JompError("this module is quantized already: give the float one")
@@ -57,8 +61,14 @@ def insert_quantizers(
     variables = quantized.program.variables()
     for node in quantized.program.graph.nodes:
         if operator_name(node) in CONVOLUTIONS and node in variables:
-            replace_convolution(quantized, node, owners, byte_conv)
+            name = layer_name(node)
+            if by_layer is not None and name not in owners:
+                widths = {"weight_bits": weight_bits, "activation_bits": activation_bits}
+                owners[name] = Component(by_layer + name, **widths)
+            replace_convolution(quantized, node, name, owners, byte_conv)
     try:
+        if rescale:
+            choose_shifts(quantized, samples)
         calibrate(quantized, samples, headroom, pixels)
     except RuntimeError as error:
         subject = type(module).__name__
@@ -66,17 +76,16 @@ def insert_quantizers(
     return quantized
 
 
-def as_samples(calibration: Iterable[Any]) -> list[tuple[Any, ...]]:
-    if isinstance(calibration, Tensor):
-        raise JompError(
-            "the calibration is a list of argument tuples, such as [(x,)], not a tensor"
-        )
-    samples = [tuple(args) if isinstance(args, tuple | list) else (args,) for args in calibration]
+def as_samples(inputs: Iterable[Any], role: str = "calibration") -> list[tuple[Any, ...]]:
+    if isinstance(inputs, Tensor | np.ndarray | str | os.PathLike):
+        kind = "a tensor" if isinstance(inputs, Tensor | np.ndarray) else "a path"
+        raise JompError(f"the {role} is a list of argument tuples, such as [(x,)], not {kind}")
+    samples = [tuple(args) if isinstance(args, tuple | list) else (args,) for args in inputs]
     for number, sample in enumerate(samples):
         if not all(x.isfinite().all() for x in tensors_in(sample)):
-            raise JompError(f"calibration sample {number} holds NaN or infinity")
+            raise JompError(f"{role} sample {number} holds NaN or infinity")
     if not samples:
-        raise JompError("the calibration is empty: give a list of argument tuples, such as [(x,)]")
+        raise JompError(f"the {role} is empty: give a list of argument tuples, such as [(x,)]")
     return samples
 
 
@@ -119,13 +128,21 @@ def fix_geometries(quantized: QuantizedModule, sample: tuple[Any, ...]) -> None:
             node.args = (*node.args[:3], *fx.node.map_arg(node.args[3:], value_of))
 
 
+def layer_name(node: fx.Node) -> str:
+    weight = arguments(node)["weight"]
+    name = layer_of(weight).removesuffix(".weight") if is_stored(weight) else ""
+    name = name if name.startswith(layer_of(node)) and name != "weight" else ""
+    return name or layer_of(node) or node.name
+
+
 def replace_convolution(
-    quantized: QuantizedModule, node: fx.Node, owners: dict[str, Component], byte_conv: bool
+    quantized: QuantizedModule,
+    node: fx.Node,
+    name: str,
+    owners: dict[str, Component],
+    byte_conv: bool,
 ) -> None:
     conv = arguments(node)
-    name = layer_of(conv["weight"]).removesuffix(".weight") if is_stored(conv["weight"]) else ""
-    name = name if name.startswith(layer_of(node)) and name != "weight" else ""
-    name = name or layer_of(node) or node.name
     component = owners[max((p for p in owners if f"{name}.".startswith(f"{p}.") or not p), key=len)]
     if byte_conv and (component.weight_bits, component.activation_bits) != (8, 8):
         raise JompError(f"byte_conv needs W8A8, and the component {component.name} is not")

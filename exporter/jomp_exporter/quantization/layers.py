@@ -7,7 +7,7 @@ import torch
 from torch import Tensor, nn
 
 from jomp_exporter.quantization.component import Component
-from jomp_exporter.quantization.quantizer import Quantizer, cut
+from jomp_exporter.quantization.quantizer import Quantizer, cut, indexes, keeping_sums
 
 # With multipliers this short, a runtime can rescale in 32 bits.
 S_IN_DIGITS, S_OUT_DIGITS = 7, 13
@@ -42,6 +42,8 @@ class QuantizedConv(nn.Module):
     """What Algorithm 1 computes in integers."""
 
     component: Component
+    keeps_sums = False
+    """Whether weights are rounded by kernel, and not each to its nearest."""
 
     def __init__(self, name: str, geometry: Geometry, component: Component) -> None:
         super().__init__()
@@ -58,9 +60,25 @@ class QuantizedConv(nn.Module):
     def forward(self, x: Tensor, weight: Tensor, bias: Tensor | None) -> Tensor:
         if not self.enabled:
             return self.geometry.convolve(x, weight, bias)
+        return self.convolve(*self.rounded(x, weight), bias)
+
+    def rounded(self, x: Tensor, weight: Tensor) -> tuple[Tensor, Tensor]:
         x = self.activations(x, self.component.activation_width)
-        weight = self.weights(weight, self.component.weight_width, self.weight_scale())
-        return self.convolve(x, weight, bias)
+        scale = self.weight_scale()
+        nearest = self.weights(weight, self.component.weight_width, scale)
+        if not self.keeps_sums or weight.shape[2:] == (1, 1):
+            return x, nearest
+        return x, nearest + (self.whole_weights(weight) * scale - nearest).detach()
+
+    def whole_weights(self, weight: Tensor) -> Tensor:
+        bits = self.component.weight_bits
+        u = indexes(weight.detach(), self.weight_scale(), bits)
+        return keeping_sums(u, bits) if self.keeps_sums else u.round()
+
+    def bound(self) -> float:
+        """Larger inputs are clipped."""
+        bits = self.component.activation_bits
+        return self.activations.scale(bits) * (1 << (bits - 1))
 
     def weight_scale(self) -> float:
         """Raised a little, so that its product with the activations' scale is exactly s_out."""

@@ -1,16 +1,19 @@
 """The fake-quantized module, and what a training loop needs of any model that holds some."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any
 
 import torch
-from torch import Tensor, nn
+from torch import Tensor, fx, nn
 
 from jomp_exporter.capture import Program
 from jomp_exporter.quantization.component import Component, Width
 from jomp_exporter.quantization.layers import QuantizedConv
 from jomp_exporter.quantization.quantizer import Quantizer
+from jomp_exporter.quantization.rescaling import rescale
+
+KEEPS_SUMS = "keeps_sums"
 
 
 class Trainable(nn.Module):
@@ -46,10 +49,42 @@ class QuantizedDecoder(Trainable, nn.ModuleDict):
 class QuantizedModule(Trainable):
     """Runs the captured graph of `module`, which holds the weights under their own names."""
 
+    validation: Sequence[tuple[Any, ...]] = ()
+    """Inputs on which export compares the graph with the float module."""
+    target_snr_db: float | None = None
+
     def __init__(self, module: nn.Module, program: Program) -> None:
         super().__init__()
         self.module, self.program = module, program
+        self.unscaled = program
         self.components, self.layers = nn.ModuleList(), nn.ModuleList()
+        self.rescaling = nn.Module()
+
+    def convolutions(self) -> list[QuantizedConv]:
+        return members(self, QuantizedConv)
+
+    def rescale(
+        self, values: Mapping[fx.Node, Any], stored: Mapping[str, Tensor] | None = None
+    ) -> None:
+        """Choose shifts and round weights by kernel, or do as `stored` says."""
+        self.program, choices = rescale(self.unscaled, self, values, stored)
+        if stored is None or KEEPS_SUMS in stored:
+            choices[KEEPS_SUMS] = torch.ones(())
+        for layer in self.convolutions():
+            layer.keeps_sums = KEEPS_SUMS in choices
+        self.rescaling._buffers.clear()
+        for name, choice in choices.items():
+            self.rescaling.register_buffer(name, choice.clone())
+
+    def _load_from_state_dict(self, state: Any, prefix: str, *rest: Any) -> None:  # type: ignore[override]
+        """Stored bounds hold only with the rescaling that they were stored with, or with none."""
+        if any(key.startswith(f"{prefix}layers.") for key in state) or not self.layers:
+            own = f"{prefix}rescaling."
+            keys = (key for key in state if key.startswith(own))
+            stored = {key.removeprefix(own): state[key].double().cpu() for key in keys}
+            if stored or self.rescaling._buffers:
+                self.rescale({}, stored)
+        super()._load_from_state_dict(state, prefix, *rest)
 
     def forward(self, *args: Any) -> Any:
         return self.program.result(self.program.run(self, args))

@@ -14,6 +14,20 @@ def indexes(x: Tensor, scale: float, bits: int) -> Tensor:
     return (x * (1 / scale)).clamp_(-(1 << (bits - 1)), (1 << (bits - 1)) - 1)
 
 
+def keeping_sums(u: Tensor, bits: int) -> Tensor:
+    """Whole weights near `u`, such that each kernel's sum is off by at most a half.
+
+    Pictures are smooth, so the error of that sum is most of what rounding costs. The taps that are
+    nearest to a tie round the other way.
+    """
+    taps = u.flatten(2)
+    whole = taps.round()
+    excess = (whole - taps).sum(2, keepdim=True).round()
+    ranks = ((taps - whole) * excess.sign()).argsort(dim=2, stable=True).argsort(2)
+    whole -= excess.sign() * (ranks < excess.abs())
+    return whole.clamp_(-(1 << (bits - 1)), (1 << (bits - 1)) - 1).view_as(u)
+
+
 def cut(value: float, digits: int) -> float:
     """Rounded down to `digits` significant bits."""
     fraction, exponent = math.frexp(value)

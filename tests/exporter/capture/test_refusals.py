@@ -73,7 +73,7 @@ def test_code_that_one_graph_cannot_hold(function, words):
 def test_a_sum_that_saturates_is_not_hidden_by_a_later_gain(tmp_path):
     x = torch.full((1, 4, 8, 8), 1500.0)
     with pytest.raises(jomp.JompError, match="values reach 3000"):
-        quantized = jomp.quantize(plain(lambda x: (x + x.abs()) / 10), [x])
+        quantized = jomp.quantize(plain(lambda x: (x + x.abs()) / 10), [x], rescale=False)
         jomp.export_graph(quantized, x, tmp_path / "graph.onnx")
 
 

@@ -18,7 +18,6 @@ from jomp_exporter.frontend.context import Context
 from jomp_exporter.frontend.rules import rule
 from jomp_exporter.frontend.signals import LIMIT, Signal, Unsupported
 from jomp_exporter.quantization.layers import Geometry, QuantizedByteConv, QuantizedConv
-from jomp_exporter.quantization.quantizer import indexes
 
 PAPER_N_IN, PAPER_N_OUT = 4, 40
 
@@ -36,11 +35,10 @@ class Kernel:
 @rule("call_module")
 def convolution(t: Context, layer: QuantizedConv, x: fx.Node, weight: Tensor, bias: Any) -> Signal:
     t.constant(weight, "weight"), t.constant(bias, "bias")
-    bits = layer.component.weight_bits
     numbers = [weight, *layer.parameters(), *([] if bias is None else [bias])]
     if not all(each.isfinite().all() for each in numbers):
         raise Unsupported("its weights or bounds hold NaN or infinity. Repair the checkpoint")
-    whole = indexes(weight, layer.weight_scale(), bits).round().long().numpy()
+    whole = layer.whole_weights(weight).long().numpy()
     channels = t.probed(t.node)[0].shape[-3]
     biases = np.zeros(channels) if bias is None else bias.detach().double().numpy()
     arrange = ordinary if layer.geometry.output_padding is None else transposed
