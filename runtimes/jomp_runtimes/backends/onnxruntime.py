@@ -14,6 +14,7 @@ from jomp_codec.runtime import Session
 from jomp_runtimes.options import PROFILES, choose
 from jomp_runtimes.passes.preparation import by_shape, in_precision, inlined
 from jomp_runtimes.providers import CPU, CPU_PROVIDERS, CUDA, TENSORRT, WEBGPU
+from jomp_runtimes.providers.nvidia import prepare_nvidia
 from jomp_runtimes.providers.plugins import is_processor, plugin_devices
 
 LEVELS = {
@@ -87,10 +88,8 @@ class OnnxRuntime:
         self.device = (
             "cpu" if first in self.plugins and is_processor(self.plugins[first]) else "gpu"
         )
-        if TENSORRT in self.providers:  # It has no option for this, and FP32 should mean FP32.
-            os.environ.setdefault("NVIDIA_TF32_OVERRIDE", "0")
-        if {CUDA, TENSORRT} & set(self.providers) and hasattr(library(), "preload_dlls"):
-            library().preload_dlls()
+        if {CUDA, TENSORRT} & set(self.providers):
+            prepare_nvidia(library(), self.providers)
         try:
             # It is kept, because WebGPU drops its compiled shaders with its last session.
             self.first_session = self.new_session(parse_model(ONE_NODE), cpu_nodes=True)

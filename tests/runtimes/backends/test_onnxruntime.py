@@ -1,4 +1,5 @@
 import os
+import sys
 
 import numpy as np
 import pytest
@@ -9,7 +10,7 @@ from jomp_codec.errors import JompError, UnavailableError
 from jomp_exporter.lowering.writer import write_graph
 from jomp_runtimes.backends.onnxruntime import library
 from jomp_runtimes.coders import open_decoder
-from jomp_runtimes.providers import CPU, CUDA, TENSORRT
+from jomp_runtimes.providers import CPU, CUDA, TENSORRT, nvidia
 from support.graphs import graph_case
 from support.toy_codec import toy_stream, write_toy_bundle
 
@@ -69,6 +70,11 @@ def test_a_provider_that_cannot_load_is_unavailable(way, monkeypatch):
     monkeypatch.setattr(ort, "InferenceSession", session)
     monkeypatch.setattr(ort, "get_available_providers", lambda: [TENSORRT, CUDA, CPU])
     monkeypatch.setattr(ort, "preload_dlls", lambda: None)
+    if sys.platform == "linux":
+        monkeypatch.setattr(nvidia, "DRIVER", "libabsent.so.1")
+        with pytest.raises(UnavailableError, match=r"driver .* is not installed"):
+            jomp_runtimes.open_runtime("onnxruntime", 1, providers=[CUDA])
+        monkeypatch.setattr(nvidia, "DRIVER", None)  # which opens the program itself
     with pytest.raises(UnavailableError, match=f"{TENSORRT}.* did not start on this machine"):
         jomp_runtimes.open_runtime("onnxruntime", 1, providers=[TENSORRT, CUDA])
     assert os.environ["NVIDIA_TF32_OVERRIDE"] == "0"
