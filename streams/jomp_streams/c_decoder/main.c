@@ -6,6 +6,11 @@
 #include <stdio.h>
 #include <string.h>
 
+#ifdef _WIN32
+#include <fcntl.h>
+#include <io.h>
+#endif
+
 #include "jomp.h"
 
 static const char USAGE[] =
@@ -51,6 +56,9 @@ static int report(const JompError *error, const char *stream, const char *folder
 
 static int open_file(File *file, const char *mode) {
     FILE *standard = mode[0] == 'r' ? stdin : stdout;
+#ifdef _WIN32
+    _setmode(_fileno(standard), _O_BINARY);
+#endif
     file->file = strcmp(file->name, "-") == 0 ? standard : fopen(file->name, mode);
     return file->file ? DECODED : complain(NOT_JUDGED, file->name, strerror(errno));
 }

@@ -170,7 +170,11 @@ uint8_t *decode_frame(Sequence *sequence, const Unit *unit) {
         return NULL;
     }
     int tier = unit->kind == 0 ? 0 : unit->kind - 1;
-    return perform_program(sequence, program, 64 * tier + unit->quality, &rans);
+    uint8_t *rgb = perform_program(sequence, program, 64 * tier + unit->quality, &rans);
+    if (sequence->context.error->status == JOMP_INVALID_STREAM) {
+        failed_in(sequence->context.error, "the payload is invalid, or else the bundle is damaged");
+    }
+    return rgb;
 }
 
 /* 6.3: both programs keep a tensor with one type and shape, so one dry run holds for all frames. */
