@@ -23,6 +23,7 @@ from jomp_exporter.quantization import QuantizedModule
 from jomp_exporter.quantization.insertion import as_samples
 from jomp_exporter.quantization.widths import Samples
 from jomp_exporter.report import GraphReport
+from jomp_exporter.size_checks import check_other_sizes
 from jomp_exporter.stock_runtime import stock_session
 from jomp_exporter.verification import verify
 
@@ -54,6 +55,7 @@ def integer_graph(
         options=options,
     )
     checked = verify(quantized, translation, args)
+    check_other_sizes(quantized, translation, args)
     model = write_graph(translation.graph, options.profile)
     audit(model)
     session = stock_session(model)

@@ -82,7 +82,7 @@ def verify(
         quantized, tuple(next(rounded).to(x.dtype) if isinstance(x, Tensor) else x for x in leaves)
     )
     outputs = []
-    for node, port in zip(filter(None, program.outputs), graph.outputs, strict=True):
+    for node, port in zip(program.outputs, graph.outputs, strict=True):
         expected, result = values[node].float(), real(tensors[port.name])
         if port.dtype == "uint8":
             expected = (expected + 0.5).floor().clamp(0, 255)

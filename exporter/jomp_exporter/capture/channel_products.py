@@ -2,13 +2,12 @@
 
 from typing import Any
 
-import torch
 from torch import fx
 
+from jomp_exporter.capture.editing import Editor, editing
 from jomp_exporter.capture.program import Program, operator_name
 from jomp_exporter.capture.tracing import drop_unused
 
-aten = torch.ops.aten
 EQUATIONS = {"linear": "nhwi,oi->nhwo", "matmul": "nhwi,io->nhwo"}
 
 
@@ -24,6 +23,8 @@ def convert_channel_products(program: Program) -> None:
             continue
         sources, _, result = equation.partition("->")
         terms = list(zip(operands, sources.split(","), strict=True))
+        if "." in equation or not set(operands) & variables:
+            continue
         picture, matrix = terms if operands[0] in variables else terms[::-1]
         if matrix[0] not in variables and bias not in variables:
             convert(node, *picture, *matrix, result, bias)
@@ -43,17 +44,39 @@ def convert(
     if sorted(planar) != sorted(result):
         return
 
-    def call(function: Any, *args: Any) -> fx.Node:
-        added = node.graph.call_function(function, args)
-        added.meta = dict(node.meta)
-        return added
-
     def permuted(value: fx.Node, before: str, after: str) -> fx.Node:
-        return call(aten.permute.default, value, [before.index(axis) for axis in after])
+        return editor.permute(value, [before.index(axis) for axis in after])
 
-    with node.graph.inserting_before(node):
-        kernel = permuted(matrix, sides, outer + inner)
-        kernel = call(aten.unsqueeze.default, call(aten.unsqueeze.default, kernel, 2), 3)
+    with editing(node) as editor:
+        kernel = as_kernel(editor, permuted(matrix, sides, outer + inner))
         planes = permuted(x, axes, batch + inner + rows + columns)
-        convolved = call(aten.conv2d.default, planes, kernel, bias)
-        node.replace_all_uses_with(permuted(convolved, planar, result))
+        editor.replace(permuted(editor.conv2d(planes, kernel, bias), planar, result))
+
+
+def as_kernel(editor: Editor, matrix: fx.Node) -> fx.Node:
+    return editor.unsqueeze(editor.unsqueeze(matrix, 2), 3)
+
+
+def convert_token_products(program: Program) -> None:
+    """For a tensor of any rank: its rows become the pixels of one column."""
+    variables = program.variables()
+    for node in list(program.graph.nodes):
+        if node not in variables or operator_name(node) not in EQUATIONS:
+            continue
+        operands: Any = (*node.args, None)
+        x, matrix, bias = operands[:3]
+        if is_left := x not in variables:
+            x, matrix = matrix, x
+        if variables & {matrix, bias} or matrix.meta.get("rank") != 2 or x.meta["rank"] < 2:
+            continue
+        with editing(node) as editor:
+            if operator_name(node) == "matmul" and not is_left:
+                matrix = editor.permute(matrix, [1, 0])
+            rank, rows = x.meta["rank"], editor.transpose(x, -1, -2) if is_left else x
+            column = editor.permute(editor.flatten(rows, 0, -2), [1, 0])
+            column = editor.unsqueeze(editor.unsqueeze(column, 0), 3)
+            convolved = editor.conv2d(column, as_kernel(editor, matrix), bias)
+            result = editor.permute(editor.flatten(convolved, 2, 3), [0, 2, 1])
+            result = editor.reshape(result, [*editor.sizes(rows, range(rank - 1)), -1])
+            editor.replace(editor.transpose(result, -1, -2) if is_left else result)
+    drop_unused(program.graph)

@@ -26,6 +26,8 @@ class Program:
     constants: dict[str, Tensor] = field(default_factory=dict)
     """Tensors that are neither parameters nor buffers."""
     problems: list[Problem] = field(default_factory=list)
+    reads_sizes: bool = True
+    """Whether the module's Python code looks at the size of a tensor."""
 
     @property
     def inputs(self) -> list[fx.Node]:
@@ -33,7 +35,9 @@ class Program:
 
     @property
     def outputs(self) -> list[Any]:
-        return list(self.graph.output_node().args[0])  # type: ignore[arg-type]
+        """The tensors among the results. Sizes and other numbers are no outputs of a graph."""
+        results: Any = self.graph.output_node().args[0]
+        return [x for x in results if isinstance(x, fx.Node) and x.meta.get("rank") is not None]
 
     def run(self, owner: nn.Module, args: tuple[Any, ...]) -> dict[fx.Node, Any]:
         """The value of every node."""

@@ -1,5 +1,6 @@
 """Stand-ins for torch calls that would tie a captured graph to one size or stop the capture."""
 
+import sys
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any, cast
@@ -12,6 +13,7 @@ from torch.utils import _pytree as pytree
 
 from jomp_codec.faults import pass_on
 from jomp_exporter.capture.problems import Problem
+from jomp_exporter.capture.user_code import UserCode, as_builtin
 
 READS = {Tensor.__bool__, Tensor.__int__, Tensor.__float__, Tensor.item, Tensor.tolist}
 SIZE_READS = {Tensor.shape.__get__, Tensor.size, Tensor.numel, Tensor.__len__, torch.numel}  # type: ignore[attr-defined]
@@ -43,7 +45,29 @@ def affine_grid(theta: Tensor, size: Sequence[int], align_corners: bool | None =
     return cast(Tensor, across[:, None] * to_x + down[:, None, None] * to_y + offset)
 
 
-STAND_INS: dict[Any, Any] = {torch.linspace: linspace, functional.affine_grid: affine_grid}
+def pooling(original: Any, over_picture: Any) -> Callable[..., Any]:
+    """Pooling with the picture's own size as its window, which torch would fix."""
+
+    def pool(*args: Any, **kwargs: Any) -> Any:
+        given = (
+            dict(zip(("input", "kernel_size", "stride", "padding"), args, strict=False)) | kwargs
+        )
+        x, window = given["input"], given["kernel_size"]
+        is_open = isinstance(window, Sequence) and any(isinstance(n, torch.SymInt) for n in window)
+        is_plain = len(args) <= 4 and not any(map(given.get, ("padding", "divisor_override")))
+        if is_open and is_plain and tuple(window) == tuple(x.shape[-2:]):
+            return over_picture(x, (-2, -1), True)
+        return pass_on(original, args, kwargs)
+
+    return pool
+
+
+STAND_INS: dict[Any, Any] = {
+    torch.linspace: linspace,
+    functional.affine_grid: affine_grid,
+    functional.avg_pool2d: pooling(functional.avg_pool2d, torch.mean),
+    functional.max_pool2d: pooling(functional.max_pool2d, torch.amax),
+}
 
 
 class StandIns(TorchFunctionMode):
@@ -66,6 +90,8 @@ class StandIns(TorchFunctionMode):
             return None if func == SET_DATA else value
         if self.edited:
             args, kwargs = pytree.tree_map_only(Tensor, self.current, (args, kwargs))
+        args = tuple(map(as_builtin, args))
+        kwargs = {name: as_builtin(value) for name, value in (kwargs or {}).items()}
         return pass_on(STAND_INS.get(func, func), args, kwargs)
 
     def current(self, tensor: Tensor) -> Tensor:
@@ -75,8 +101,9 @@ class StandIns(TorchFunctionMode):
 class ReadRecorder(TorchFunctionMode):
     """Notes each value that Python reads from a tensor, and blames those that follow the input."""
 
-    def __init__(self, args: tuple[Any, ...]) -> None:
+    def __init__(self, args: tuple[Any, ...], code: UserCode) -> None:
         super().__init__()
+        self.code, self._caller = code, sys._getframe(1)
         self.variables = {id(leaf): leaf for leaf in tensors_in(args)}
         self.layers = [""]
         self.answers: list[Any] = []
@@ -86,6 +113,7 @@ class ReadRecorder(TorchFunctionMode):
     def __torch_function__(
         self, func: Callable[..., Any], types: Any, args: Any = (), kwargs: Any = None
     ) -> Any:
+        self.code.notice(sys._getframe(1), self._caller)
         result = pass_on(func, args, kwargs)
         variable = any(id(leaf) in self.variables for leaf in tensors_in((args, kwargs)))
         if variable:

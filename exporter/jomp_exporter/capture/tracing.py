@@ -7,7 +7,7 @@ import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, redirect_stderr
 from io import StringIO
-from typing import Any, cast
+from typing import Any
 
 import torch
 from torch import Tensor, fx, nn
@@ -15,14 +15,12 @@ from torch.export import Dim, ExportedProgram
 from torch.export.graph_signature import InputKind, OutputKind
 from torch.utils import _pytree as pytree
 
-from jomp_codec.errors import JompError
-from jomp_codec.faults import ignoring_foreign_errors, raise_if_ours
-from jomp_exporter.capture.problems import Problem, refuse
+from jomp_exporter.capture.problems import Problem
 from jomp_exporter.capture.program import Program, operator_name
-from jomp_exporter.capture.rewrites import ReadRecorder, StandIns, agree, tensors_in, tracking
-from jomp_exporter.capture.sizes import Axes, find_axes, is_picture, resized, runs
+from jomp_exporter.capture.rewrites import StandIns
+from jomp_exporter.capture.sizes import Axes, is_picture
+from jomp_exporter.capture.symbolic_sizes import by_example
 
-ROOMY = 8  # torch.export takes any size of 1 for a constant, in the middle of a network too
 SIZE_LIMIT = (
     "its Python code takes another branch above some picture size, so one graph cannot hold. "
     "Move that test outside the module"
@@ -38,7 +36,8 @@ class Traceable(nn.Module):
 
     def forward(self, *leaves: Any) -> Any:
         with StandIns(self.answers):
-            return self.module(*pytree.tree_unflatten(leaves, self.structure))
+            results = self.module(*pytree.tree_unflatten(leaves, self.structure))
+        return pytree.tree_map_only(torch.Size, tuple, results)
 
 
 @contextmanager
@@ -57,83 +56,17 @@ def first_line(error: BaseException) -> str:
     return f"{type(error).__name__}: {str(error).strip().partition(chr(10))[0]}"
 
 
-def capture(module: nn.Module, args: tuple[Any, ...]) -> Program:
-    """The graph of `module`, which must be in evaluation mode, without in-place operators."""
-    recorder, axes = record(module, args), find_axes(module, args)
-    if not recorder.reads_sizes and not recorder.answers:
-        # Many times as fast as symbolic sizes, which code that never reads one seldom needs.
-        with ignoring_foreign_errors():
-            program = program_of(export(module, args, None), module, args)
-            if holds_when_larger(program, module, args, axes):
-                return program
-    example = roomy_example(module, args, axes)
-    with ignoring_foreign_errors():
-        return program_of(export(module, example, axes), module, args)
-    # The branches of a real run are right for parameters, and show every other problem.
-    try:
-        with tracking(module, recorder.layers):
-            exported = export(module, example, axes, recorder.answers)
-    except Exception as error:
-        raise_if_ours(error)
-        cause = f"torch.export cannot capture it ({first_line(error)}). Use only torch operators"
-        refuse(type(module).__name__, [*recorder.problems, Problem(recorder.layers[-1], cause)])
-    program = program_of(exported, module, args)
-    program.problems += recorder.problems
-    return program
-
-
-def record(module: nn.Module, args: tuple[Any, ...]) -> ReadRecorder:
-    copies = pytree.tree_map_only(Tensor, torch.clone, args)
-    recorder = ReadRecorder(copies)
-    try:
-        with tracking(module, recorder.layers), recorder, torch.no_grad():
-            module(*copies)
-    except Exception as error:
-        raise_if_ours(error)
-        place = recorder.layers[-1] or type(module).__name__
-        raise JompError(f"{place} fails on the example input: {first_line(error)}") from error
-    recorder.variables.clear()
-    return recorder
-
-
 def program_of(exported: ExportedProgram, module: nn.Module, args: tuple[Any, ...]) -> Program:
     returned = exported.call_spec.out_spec
     structure = pytree.tree_unflatten(range(returned.num_leaves), returned)
     program = Program(fx.Graph(), input_names(module, args), structure)
     copy_graph(exported, program)
-    if any(
-        each.lower < each.upper < sys.maxsize - 1 for each in exported.range_constraints.values()
-    ):
-        program.problems.append(Problem("", SIZE_LIMIT))
     return program
-
-
-@torch.no_grad()
-def holds_when_larger(
-    program: Program, module: nn.Module, args: tuple[Any, ...], axes: list[Axes]
-) -> bool:
-    larger = in_pairs(resized(args, axes, lambda _, old: 2 * old))
-    found = program.result(program.run(Traceable(module, None), larger))
-    return agree(tensors_in(module(*larger)), tensors_in(found))
-
-
-def in_pairs(args: tuple[Any, ...]) -> tuple[Any, ...]:
-    return cast(
-        tuple[Any, ...], pytree.tree_map(lambda x: torch.cat([x, x]) if is_picture(x) else x, args)
-    )
-
-
-def roomy_example(module: nn.Module, args: tuple[Any, ...], axes: list[Axes]) -> tuple[Any, ...]:
-    leaves = pytree.tree_leaves(args)
-    sizes = [leaf.shape[a] for leaf, spatial in zip(leaves, axes, strict=True) for a in spatial]
-    factor = -(-ROOMY // min(sizes, default=ROOMY))
-    single = resized(args, axes, lambda _, old: factor * old)
-    return next((example for example in (in_pairs(single), single) if runs(module, example)), args)
 
 
 def export(
     module: nn.Module, args: tuple[Any, ...], axes: list[Axes] | None, answers: Sequence[Any] = ()
-) -> ExportedProgram:
+) -> Program:
     """With no `axes`, every size is fixed."""
     # Copies, because torch.export takes a tensor that is passed twice for one input.
     copies = pytree.tree_map_only(Tensor, lambda x: x.detach().clone(), args)
@@ -143,11 +76,15 @@ def export(
         for leaf, spatial in zip(leaves, axes or [()] * len(leaves), strict=True)
     )
     traceable = Traceable(module, structure, answers)
-    with quietly(), torch.enable_grad():
+    with quietly(), torch.enable_grad(), by_example() as limits:
         exported = torch.export.export(traceable, tuple(leaves), dynamic_shapes=(open_axes,))
         if any(map(has_effects, exported.graph.nodes)):
             exported = exported.run_decompositions({})
-    return exported
+    ranges = exported.range_constraints.values()
+    is_limited = limits or any(each.lower < each.upper < sys.maxsize - 1 for each in ranges)
+    program = program_of(exported, module, args)
+    program.problems += [Problem("", SIZE_LIMIT)] if is_limited else []
+    return program
 
 
 def has_effects(node: fx.Node) -> bool:

@@ -1,87 +1,82 @@
 """Recognises a chain of views and permutations by where it sends each element."""
 
-from collections.abc import Sequence
+import math
+from dataclasses import dataclass
+from fractions import Fraction
+from itertools import product
 
+import numpy as np
 import torch
 from torch import Tensor
-from torch.nn import functional
 
+from jomp_codec.operators.layout import Crop
 from jomp_codec.operators.shuffle import PixelShuffle, PixelUnshuffle
 from jomp_exporter.frontend.algebra import Algebra
-from jomp_exporter.frontend.signals import Moved, Signal, Sizes, Unsupported
+from jomp_exporter.frontend.layouts import SCRAMBLED, coordinates
+from jomp_exporter.frontend.signals import Signal, Sizes, Unsupported
 
-Axes = tuple[int, int] | None
-"""Which axes of a torch tensor are the height and the width. All the others count as channels."""
-
-PLANAR = (2, 3)
-SCRAMBLED = (
-    "its input moves pixels in a way that no operator does (a flip, a transposition, a reshape "
-    "across height and width). Use channel indexing, slices, padding or pixel (un)shuffle"
-)
+Cell = tuple[int, int]
+REPEATS = sorted(product((1, 2, 3, 4, 8), repeat=2), key=math.prod)
+"""Pixels may trade places within blocks this many times as large as the sizes demand."""
 
 
-def axes_of(values: Sequence[Tensor]) -> Axes:
-    wide, narrow = values[0].shape, values[1].shape
-    grown = [axis for axis, size in enumerate(narrow) if size > wide[axis]]
-    shrunk = [axis for axis, size in enumerate(narrow) if size < wide[axis]]
-    if len(grown) == len(shrunk) == 1:
-        return grown[0], shrunk[0]
-    return PLANAR if len(wide) == 4 else None
+@dataclass(frozen=True)
+class Arrangement:
+    """Cells of `down` pixels become channels, some are picked, and those fill cells of `up`."""
+
+    down: Cell
+    picks: tuple[int, ...]
+    up: Cell
+
+    def apply(self, algebra: Algebra, x: Signal) -> Signal:
+        picks, (rows, columns) = np.array(self.picks), self.down
+        if rows == columns > 1:
+            x = algebra.move(PixelUnshuffle(size=rows), x)
+        elif rows != columns:
+            channels, phases = algebra.channels(x.tensor), np.ndindex(rows, columns)
+            x = algebra.join([algebra.move(Crop(starts=at, steps=self.down), x) for at in phases])
+            picks = picks % (rows * columns) * channels + picks // (rows * columns)
+        size = math.lcm(*self.up)
+        steps = size // self.up[0], size // self.up[1]
+        picks = picks.reshape(-1, *self.up).repeat(steps[0], 1).repeat(steps[1], 2)
+        x = algebra.select(x, picks.ravel().tolist())
+        x = algebra.move(PixelShuffle(size=size), x) if size > 1 else x
+        return x if steps == (1, 1) else algebra.move(Crop(steps=steps), x)
 
 
-def to_planes(value: Tensor, axes: Axes) -> Tensor:
-    if axes is None:
-        return value.reshape(-1, 1, 1)
-    return value.movedim(axes, (-2, -1)).reshape(-1, value.shape[axes[0]], value.shape[axes[1]])
+def arrangement(sizes: Sizes, wanted: list[Tensor]) -> Arrangement:
+    """From planes of `sizes` to those that hold its elements `wanted`, in every probe.
 
-
-def sizes_of(values: Sequence[Tensor]) -> Sizes:
-    axes = axes_of(values)
-    return tuple((x.shape[axes[0]], x.shape[axes[1]]) if axes else (1, 1) for x in values)
-
-
-def numbered(values: Sequence[Tensor], first_channel: int = 0) -> list[Tensor]:
-    """In the shape of each of `values`, the index of every element in its planes."""
-    axes, result = axes_of(values), []
-    for value, (height, width) in zip(values, sizes_of(values), strict=True):
-        indexes = torch.arange(value.numel()) + first_channel * height * width
-        if axes is None:
-            result.append(indexes.view(value.shape))
-        else:
-            result.append(indexes.view(value.movedim(axes, (-2, -1)).shape).movedim((-2, -1), axes))
-    return result
-
-
-def resolve(algebra: Algebra, moved: Moved, axes: Axes) -> Signal:
-    """Channels picked from the source, with a pixel shuffle after or a pixel unshuffle before.
-
-    A source of 1x1 stays so, even if it was expanded.
+    A side of 1 stays so, even if it was expanded.
     """
-    wanted = [to_planes(indexes, axes) for indexes in moved.indexes]
-    if set(moved.sizes) == {(1, 1)} and all((each == each[:, :1, :1]).all() for each in wanted):
-        wanted = [each[:, :1, :1] for each in wanted]
-    before, after = moved.sizes[0][0], wanted[0].shape[1]
-    up, down = max(after // before, 1), max(before // after, 1)
-    channels = algebra.channels(moved.source.tensor)
-    choices = {
-        picks(torch.arange(channels * size[0] * size[1]).view(-1, *size), down, each, up)
-        for size, each in zip(moved.sizes, wanted, strict=True)
-    }
-    if len(choices) > 1:
-        raise Unsupported(SCRAMBLED)
-    source = algebra.move(PixelUnshuffle(size=down), moved.source) if down > 1 else moved.source
-    picked = algebra.select(source, choices.pop())
-    return algebra.move(PixelShuffle(size=up), picked) if up > 1 else picked
+    for way in (0, 1):
+        if all(size[way] == 1 for size in sizes):
+            firsts = [each.narrow(1 + way, 0, 1) for each in wanted]
+            if all((each == first).all() for each, first in zip(wanted, firsts, strict=True)):
+                wanted = firsts
+    ratios = [Fraction(wanted[0].shape[1 + way], sizes[0][way]) for way in (0, 1)]
+    for tall, wide in REPEATS:
+        down = ratios[0].denominator * tall, ratios[1].denominator * wide
+        up = ratios[0].numerator * tall, ratios[1].numerator * wide
+        first = picks(sizes[0], down, wanted[0], up)
+        others = zip(sizes[1:], wanted[1:], strict=True)
+        if first and all(picks(size, down, each, up) == first for size, each in others):
+            return Arrangement(down, first, up)
+    raise Unsupported(SCRAMBLED)
 
 
-def picks(source: Tensor, down: int, wanted: Tensor, up: int) -> tuple[int, ...]:
-    try:
-        source = functional.pixel_unshuffle(source, down)
-        wanted = functional.pixel_unshuffle(wanted, up)
-    except RuntimeError:
-        raise Unsupported(SCRAMBLED) from None
-    planes = {corner: plane for plane, corner in enumerate(source[:, 0, 0].tolist())}
-    chosen = [planes.get(corner, 0) for corner in wanted[:, 0, 0].tolist()]
-    if not torch.equal(source[chosen], wanted):
-        raise Unsupported(SCRAMBLED)
-    return tuple(chosen)
+def picks(size: Cell, down: Cell, wanted: Tensor, up: Cell) -> tuple[int, ...] | None:
+    height, width = size[0] // down[0], size[1] // down[1]
+    whole_cells = (height * down[0], width * down[1]) == size
+    if not whole_cells or wanted.shape[1:] != (height * up[0], width * up[1]):
+        return None
+    cells = wanted.reshape(-1, height, up[0], width, up[1])
+    corners = cells[:, :1, :, :1]
+    rows, columns = coordinates(corners, size)
+    if rows.max() >= down[0] or columns.max() >= down[1]:
+        return None
+    downwards, across = torch.arange(height) * (down[0] * size[1]), torch.arange(width) * down[1]
+    if not torch.equal(cells, corners + downwards.view(-1, 1, 1, 1) + across.view(-1, 1)):
+        return None
+    chosen = (corners // (size[0] * size[1]) * down[0] + rows) * down[1] + columns
+    return tuple(chosen.flatten().tolist())

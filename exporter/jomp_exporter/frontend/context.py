@@ -1,6 +1,7 @@
 """What a rule works with: the values of earlier nodes, in the form that it asks for."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from typing import Any
 
@@ -9,17 +10,20 @@ from torch import Tensor, fx
 
 from jomp_exporter.frontend import patterns
 from jomp_exporter.frontend.algebra import Algebra, Operand
-from jomp_exporter.frontend.arrangement import (
+from jomp_exporter.frontend.arrangement import Arrangement, arrangement
+from jomp_exporter.frontend.extents import tensor_of_size
+from jomp_exporter.frontend.layouts import (
     PLANAR,
     SCRAMBLED,
+    Layout,
     axes_of,
-    numbered,
-    resolve,
+    by_cell,
+    growing_axes,
     sizes_of,
-    to_planes,
 )
 from jomp_exporter.frontend.probes import Probe
 from jomp_exporter.frontend.signals import (
+    Batched,
     Moved,
     Signal,
     Sized,
@@ -28,6 +32,7 @@ from jomp_exporter.frontend.signals import (
     Unsupported,
 )
 from jomp_exporter.options import Options
+from jomp_exporter.quantization.calibration import calibrated_peak
 
 
 class Context(Algebra):
@@ -43,12 +48,22 @@ class Context(Algebra):
         self.probes, self.options = probes, options
         self.values: dict[fx.Node, Signal | Moved] = {}
         self.by_size: dict[Sizes, Signal] = {}
+        self.result_layout: Layout | None = None
+        """That of the signal that the current rule returns, if its shape does not give it."""
+        self.unshaped: set[fx.Node] = set()
+        """Nodes whose planes are not those that their shape gives."""
+        self._arranged: dict[fx.Node, tuple[Layout, Arrangement]] = {}
+        self._substitutes: Mapping[fx.Node, Signal] = {}
 
     def probed(self, argument: Any) -> list[Any]:
         return [fx.node.map_arg(argument, probe.values.__getitem__) for probe in self.probes]
 
     def sizes(self, argument: Any) -> Sizes:
         return sizes_of(self.probed(argument))
+
+    def largest(self, node: fx.Node) -> float:
+        """Of its values, in the example and in the calibration."""
+        return max(self.peaks.get(node, 0.0), calibrated_peak(node))
 
     def folded(self, node: fx.Node) -> Any:
         """The value of a node that depends on parameters alone; else the node."""
@@ -66,39 +81,86 @@ class Context(Algebra):
         fx.node.map_arg(argument, refuse)
         return argument
 
+    def value_of(self, argument: Any) -> Signal | Moved | None:
+        return self.values.get(argument) if isinstance(argument, fx.Node) else None
+
     def like(self, sizes: Sizes) -> Signal:
         """Any tensor of these sizes."""
         if sizes not in self.by_size:
-            raise SizeDependent(
-                "its size is neither a fixed multiple of its input's nor that of an earlier "
-                "tensor. Use a scale factor, fixed margins, or the shape of another tensor"
-            )
+            self.by_size[sizes] = tensor_of_size(self, self.by_size, sizes)
         return Signal(self.any_form(self.by_size[sizes]))
 
     def spread(self, x: Signal, sizes: Sizes) -> Signal:
-        """From 1x1 to `sizes`."""
+        """From a height or width of 1 to `sizes`."""
         return self.add(self.zeros(self.like(sizes)), x)
 
+    @contextmanager
+    def substituting(self, signals: Mapping[fx.Node, Signal]) -> Iterator[None]:
+        """For a while, `planes` and `picture` give these parts of their arguments."""
+        self._substitutes = signals
+        try:
+            yield
+        finally:
+            self._substitutes = {}
+
+    def layout(self, argument: Any) -> Layout:
+        """By its shape if that can be; else each element stays at the pixel where it is."""
+        value, shapes = self.value_of(argument), self.probed(argument)
+        if not isinstance(value, Moved):
+            return Layout(shapes)
+        if argument not in self._arranged:
+            layout, [steps] = self._shared_layout(shapes, [value])
+            self._arranged[argument] = layout, steps
+        return self._arranged[argument][0]
+
+    def _shared_layout(
+        self, shapes: list[Tensor], operands: list[Moved]
+    ) -> tuple[Layout, list[Arrangement]]:
+        def arranged(layout: Layout) -> tuple[Layout, list[Arrangement]]:
+            return layout, [arrangement(x.sizes, layout.planes(x.indexes)) for x in operands]
+
+        if growing_axes(shapes) == PLANAR and len(shapes[0].shape) == 4:
+            return arranged(Layout(shapes))  # a flip, say, is refused where it is first used
+        if growing_axes(shapes):
+            with suppress(Unsupported):
+                return arranged(Layout(shapes))
+        for x in sorted(operands, key=lambda x: -x.sizes[0][0] * x.sizes[0][1]):
+            whole = [each.expand(to.shape) for each, to in zip(x.indexes, shapes, strict=True)]
+            with suppress(Unsupported):
+                return arranged(Layout.of(shapes, by_cell(replace(x, indexes=whole))))
+        return arranged(Layout(shapes))
+
     def signal(self, argument: Any) -> Signal:
-        """A tensor of any layout, as planes of its full size."""
-        value = self.values.get(argument) if isinstance(argument, fx.Node) else None
+        """The operand of an element-wise node, at its full size. The result has its layout."""
+        value, self.result_layout = self.value_of(argument), self.layout(argument)
         if value is None:
-            return patterns.settle(
-                self, self._from_pattern(self._pattern(argument, argument), argument)
-            )
-        if isinstance(value, Moved):
-            value = replace(self._resolve(value, argument, spread=True), origin=argument)
-        return value
+            pattern = self._pattern(argument, self.result_layout)
+            return patterns.settle(self, self._from_pattern(pattern, self.result_layout))
+        if isinstance(value, Signal):
+            return value
+        if not self.result_layout.by_shape:
+            self.unshaped.add(argument)
+        return replace(self._arrange(value, *self._arranged[argument]), origin=argument)
+
+    def planes(self, argument: Any) -> Signal:
+        """A tensor with a height and a width among its axes. The others count as channels."""
+        if isinstance(argument, fx.Node) and argument in self._substitutes:
+            return self._substitutes[argument]
+        if self.layout(argument).by_shape:
+            return self.signal(argument)
+        moved, layout = self.moved(argument), Layout(self.probed(argument))
+        return self._arrange(moved, layout, arrangement(moved.sizes, layout.planes(moved.indexes)))
 
     def picture(self, argument: Any) -> Signal:
         """A tensor that must be [N, C, H, W]."""
         values = self.probed(argument)
-        if values[0].ndim != 4 or len(values[0]) != 1:
-            shape = list(values[0].shape)
-            raise Unsupported(f"one sample gives it a tensor of {shape}. Keep to [N, C, H, W]")
-        if axes_of(values) != PLANAR:
-            raise Unsupported(SCRAMBLED)
-        return self.signal(argument)
+        if not (isinstance(argument, fx.Node) and argument in self._substitutes):
+            if values[0].ndim != 4 or len(values[0]) != 1:
+                shape = list(values[0].shape)
+                raise Batched(f"one sample gives it a tensor of {shape}. Keep to [N, C, H, W]")
+            if axes_of(values) != PLANAR:
+                raise Unsupported(SCRAMBLED)
+        return self.planes(argument)
 
     def operands(self, *arguments: Any) -> list[Operand]:
         """The arguments of an element-wise node, laid out as its result."""
@@ -106,52 +168,81 @@ class Context(Algebra):
         values = [self.values.get(node) for node in nodes]
         sources = [value.source if isinstance(value, Moved) else value for value in values]
         in_full = any(source is None or source.sized for source in sources)
-        return [self._operand(argument, in_full) for argument in arguments]
+        layout, steps = Layout(self.probed(self.node)), {}
+        variables = [node for node in dict.fromkeys(nodes) if node in self.values]
+        if not all(self._is_laid_out(node, in_full) for node in variables):
+            moved = [self.moved(node) for node in variables]
+            layout, found = self._shared_layout(self.probed(self.node), moved)
+            steps = dict(zip(variables, zip(moved, found, strict=True), strict=True))
 
-    def _operand(self, argument: Any, in_full: bool) -> Operand:
-        if isinstance(argument, int | float):
-            return float(argument)
-        if not isinstance(argument, fx.Node) or argument not in self.values:
-            pattern = self._pattern(argument, self.node)
-            tile = patterns.tile_of(pattern, 1)
-            return (
-                self._from_pattern(pattern, self.node)
-                if tile is None
-                else patterns.per_channel(tile)
-            )
-        mine, result = self.probed(argument), self.probed(self.node)
+        def operand(argument: Any) -> Operand:
+            if isinstance(argument, int | float):
+                return float(argument)
+            if self.value_of(argument) is None:
+                pattern = self._pattern(argument, layout)
+                tile = patterns.tile_of(pattern, 1)
+                return (
+                    self._from_pattern(pattern, layout)
+                    if tile is None
+                    else patterns.per_channel(tile)
+                )
+            if not steps or (layout.by_shape and self._is_laid_out(argument, in_full)):
+                return self.signal(argument)
+            source, arranging = steps[argument]
+            self.unshaped.add(argument)
+            return replace(self._arrange(source, layout, arranging, in_full), origin=argument)
+
+        result = [operand(argument) for argument in arguments]
+        self.result_layout = layout
+        return result
+
+    def _is_laid_out(self, node: fx.Node, in_full: bool) -> bool:
+        """Whether its planes are those of the current node, or broadcast to them."""
+        mine, result = self.probed(node), self.probed(self.node)
         planar = mine[0].ndim == result[0].ndim == 4 and axes_of(mine) == axes_of(result) == PLANAR
-        if mine[0].shape == result[0].shape or (planar and len(result[0]) == 1 and not in_full):
-            return self.signal(argument)
-        moved = self.moved(argument)
-        indexes = [each.expand(to.shape) for each, to in zip(moved.indexes, result, strict=True)]
-        return self._resolve(replace(moved, indexes=indexes), self.node, spread=in_full)
+        broadcasts = planar and len(result[0]) == 1 and not in_full and growing_axes(result)
+        is_same = all(a.shape == b.shape for a, b in zip(mine, result, strict=True))
+        if not (is_same or broadcasts):
+            return False
+        with suppress(Unsupported):
+            return self.layout(node).by_shape
+        return False
 
     def moved(self, argument: Any) -> Moved:
-        value = self.values.get(argument) if isinstance(argument, fx.Node) else None
+        value = self.value_of(argument)
         if isinstance(value, Moved):
             return value
-        return Moved(self.signal(argument), self.sizes(argument), numbered(self.probed(argument)))
+        layout = Layout(self.probed(argument))
+        return Moved(self.signal(argument), layout.sizes, layout.numbered())
 
-    def _resolve(self, moved: Moved, shaped: fx.Node, *, spread: bool) -> Signal:
-        result, sizes = resolve(self, moved, axes_of(self.probed(shaped))), self.sizes(shaped)
-        if spread and set(moved.sizes) == {(1, 1)} and len(set(sizes)) > 1:
-            return self.spread(result, sizes)
-        return patterns.settle(self, result)
+    def gathered(self, moved: Moved, wanted: list[Tensor]) -> Signal:
+        """The planes that hold these elements of its source. A side of 1 is left to broadcast."""
+        steps = arrangement(moved.sizes, wanted)
+        return steps.apply(self, patterns.settle(self, moved.source))
 
-    def _pattern(self, argument: Any, shaped: Any) -> patterns.Pattern:
-        shapes = self.probed(shaped)
+    def _arrange(self, x: Moved, layout: Layout, steps: Arrangement, spread: bool = True) -> Signal:
+        result, sizes = steps.apply(self, x.source), layout.sizes
+        was_expanded = any(
+            all(size[way] == 1 for size in x.sizes) and sizes[0][way] > steps.up[way]
+            for way in (0, 1)
+        )
+        return (
+            self.spread(result, sizes) if spread and was_expanded else patterns.settle(self, result)
+        )
+
+    def _pattern(self, argument: Any, layout: Layout) -> patterns.Pattern:
         values = [torch.as_tensor(each, dtype=torch.float64) for each in self.probed(argument)]
         if any(value.isnan().any() for value in values):
             raise Unsupported("one of its constants is NaN. Repair the checkpoint")
         try:
-            expanded = [x.detach().expand(to.shape) for x, to in zip(values, shapes, strict=True)]
+            return layout.planes([x.detach() for x in values])
         except RuntimeError:
             raise Unsupported(SCRAMBLED) from None
-        return [to_planes(value, axes_of(shapes)) for value in expanded]
 
-    def _from_pattern(self, pattern: patterns.Pattern, shaped: Any) -> Signal:
-        zeros = self.zeros(self.like(self.sizes(shaped)), len(pattern[0]))
+    def _from_pattern(self, pattern: patterns.Pattern, layout: Layout) -> Signal:
+        if len({len(each) for each in pattern}) > 1:
+            raise Unsupported(SCRAMBLED)
+        zeros = self.zeros(self.like(layout.sizes), len(pattern[0]))
         return replace(zeros, sized=Sized([torch.zeros_like(each) for each in pattern], pattern))
 
 

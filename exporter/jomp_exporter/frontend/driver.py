@@ -1,10 +1,10 @@
 """Walks a captured graph, applies the rule of each operator, and gathers every problem."""
 
 import inspect
-import math
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import torch
@@ -14,18 +14,27 @@ from torch.utils import _pytree as pytree
 from jomp_codec.errors import GraphError, JompError
 from jomp_codec.faults import InternalError
 from jomp_codec.graph import Graph, Port
-from jomp_codec.operators.shuffle import PixelShuffle, PixelUnshuffle
 from jomp_codec.ranges import Range
 from jomp_exporter.capture import arguments, layer_of, operator_name
 from jomp_exporter.capture.problems import Problem, refuse
 from jomp_exporter.capture.sizes import CHANNELS_LAST, Axes, find_axes, is_picture
 from jomp_exporter.capture.tracing import first_line
 from jomp_exporter.dry_run import Calls, PortType
-from jomp_exporter.frontend.arrangement import PLANAR, axes_of
+from jomp_exporter.frontend import batches
 from jomp_exporter.frontend.context import Context
-from jomp_exporter.frontend.probes import UNITS, Probe, take_probes
+from jomp_exporter.frontend.layouts import PLANAR, axes_of
+from jomp_exporter.frontend.probes import Probe, Prober
 from jomp_exporter.frontend.rules import Rule, rule_for
-from jomp_exporter.frontend.signals import UNIT, Moved, Signal, SizeDependent, Unsupported
+from jomp_exporter.frontend.scopes import Scope, scopes
+from jomp_exporter.frontend.signals import (
+    UNIT,
+    Batched,
+    Moved,
+    NoExactSize,
+    Signal,
+    SizeDependent,
+    Unsupported,
+)
 from jomp_exporter.options import Options
 from jomp_exporter.quantization import QuantizedModule
 from jomp_exporter.quantization.calibration import calibrated_peak, peak
@@ -45,8 +54,14 @@ class Translation:
     graph: Graph
     checkpoints: dict[fx.Node, Signal]
     """The nodes whose values the graph holds too."""
-    alignment: int
-    """The graph takes sizes that are multiples of this, and fails on others."""
+    scope: Scope
+    unit: int
+    """A side, in steps of the scope's sizing, at which no tensor is very small."""
+
+    @property
+    def alignment(self) -> int:
+        """The graph takes sizes that are multiples of this, and fails on others."""
+        return self.scope.alignment
 
 
 @torch.no_grad()
@@ -76,21 +91,25 @@ def translate(
     problems = [*quantized.program.problems, *bad_parameters(values)]
     del values
     axes = find_axes(quantized.module, args)
-    probes = take_probes(quantized, args, axes)
-    found = [Problem("", UNFAITHFUL if probes else ONE_SIZE)]
-    for alignment in (a for a in (1, *UNITS[:-1]) if probes and probes[1].size[1] % a == 0):
-        aligned = [probe for probe in probes if math.gcd(*probe.size) % alignment == 0]
-        if not all(probe.faithful for probe in aligned):
+    prober = Prober(quantized, args, axes)
+    probes = prober.take_all()
+    found, may_freeze = [Problem("", UNFAITHFUL if probes else ONE_SIZE)], True
+    for scope, admitted in scopes(prober.sizing, probes):
+        if not all(probe.faithful for probe in admitted):
             continue
-        walk = Walk(quantized, aligned, peaks, options or Options())
-        inputs = walk.declare_inputs(args, axes, ports.input_types if ports else None, alignment)
+        if scope.is_frozen(admitted) and not may_freeze:
+            continue
+        walk = Walk(quantized, admitted, peaks, options or Options())
+        inputs = walk.declare_inputs(args, axes, ports.input_types if ports else None, scope)
         walk.apply_rules()
         outputs = walk.declare_outputs(ports.output_types if ports else None)
         found = walk.context.problems
         if not found and not problems:
             graph, names = walk.context.finish(name, inputs, outputs)
-            return Translation(graph, walk.checkpoints(names), alignment)
-        if not walk.follows_size:
+            return Translation(graph, walk.checkpoints(names), scope, prober.unit)
+        # In a codec the steps fix the ratios, and the bundle is checked at each picture size.
+        may_freeze &= bool(ports) or not any(isinstance(e, NoExactSize) for e in walk.errors)
+        if not any(isinstance(error, SizeDependent) for error in walk.errors):
             break
     refuse(name, problems + found)
     raise AssertionError("unreachable")
@@ -115,7 +134,7 @@ class Walk:
         self.context = Context(probes, peaks, options)
         self.lost: set[fx.Node] = set()
         """Nodes after a failure that nothing can stand in for."""
-        self.follows_size = False
+        self.errors: list[Unsupported] = []
 
     @contextmanager
     def blaming(self, layer: str) -> Iterator[None]:
@@ -123,7 +142,7 @@ class Walk:
         try:
             yield
         except Unsupported as error:
-            self.follows_size |= isinstance(error, SizeDependent)
+            self.errors.append(error)
             self.context.problems.append(Problem(layer, str(error)))
         except GraphError as error:
             cause = f"the range proof fails: {error}. Use fewer bits, or split the layer"
@@ -136,9 +155,9 @@ class Walk:
         args: tuple[Any, ...],
         all_axes: list[Axes],
         types: Sequence[PortType] | None,
-        alignment: int,
+        scope: Scope,
     ) -> dict[str, Port]:
-        context, ports = self.context, {}
+        context, ports, signals = self.context, {}, {}
         inputs = zip(self.program.inputs, self.program.input_names, all_axes, strict=True)
         for index, ((node, name, axes), leaf) in enumerate(
             zip(inputs, pytree.tree_leaves(args), strict=True)
@@ -158,11 +177,17 @@ class Walk:
                 signal = Signal(tensor, UNIT if port.dtype == "int32" else 1.0)
                 if bounds and any(user.op != "call_module" for user in node.users):
                     signal = context.clip(signal, *bounds)  # changes nothing, but narrows the proof
-                if alignment > 1 and axes:  # fails at other sizes, where the graph would be wrong
-                    blocks = context.apply(PixelUnshuffle(size=alignment), signal)
-                    signal = context.apply(PixelShuffle(size=alignment), blocks)
-                self.keep(node, signal)
-            self.stand_in(node)
+                signals[node] = signal
+        spatial = [node for node, axes in zip(self.program.inputs, all_axes, strict=True) if axes]
+        if signals.keys() >= set(spatial):
+            with self.blaming("input"):
+                guarded = scope.guarded(context, [signals[node] for node in spatial])
+                signals.update(zip(spatial, guarded, strict=True))
+        for node in self.program.inputs:
+            if node in signals:
+                self.keep(node, signals[node])
+            elif node in self.variables:
+                self.stand_in(node)
         return ports
 
     def apply_rules(self) -> None:
@@ -181,7 +206,21 @@ class Walk:
             inspect.signature(rule).bind(*given)
         except TypeError:
             raise Unsupported(f"this form of {node.target} is not supported") from None
-        return rule(*given)
+        context, apply = self.context, partial(rule, *given)
+        context.result_layout = None
+        if node.op == "call_module" and batches.is_over_tokens(context, *given[1:4]):
+            return self.placed(node, batches.by_token(context, apply, given[2]))
+        try:
+            return self.placed(node, apply())
+        except Batched as refusal:
+            return batches.by_sample(context, apply, refusal)
+
+    def placed(self, node: fx.Node, value: Signal | Moved) -> Signal | Moved:
+        layout = self.context.result_layout
+        if isinstance(value, Moved) or layout is None or layout.by_shape:
+            return value
+        self.context.unshaped.add(node)
+        return Moved(replace(value, origin=node), layout.sizes, layout.numbered())
 
     def arguments_of(self, node: fx.Node) -> list[Any]:
         given = list(arguments(node).values() if hasattr(node.target, "_schema") else node.args)
@@ -198,6 +237,8 @@ class Walk:
             context.by_size.setdefault(context.sizes(node), value)
             if not value.sized and operator_name(node) != "placeholder":
                 context.checkpoints.append((node, value))
+        else:
+            context.by_size.setdefault(value.sizes, value.source)
         context.values[node] = value
 
     def shared(self, value: Signal | Moved) -> Any:
@@ -226,19 +267,17 @@ class Walk:
         return {
             node: replace(x, tensor=names[x.tensor])
             for node, x in self.context.checkpoints
-            if x.tensor in names and self.is_planar(node)
+            if x.tensor in names and self.is_planar(node) and node not in self.context.unshaped
         }
 
     def declare_outputs(self, types: Sequence[str] | None) -> list[tuple[str, Port]]:
         context, outputs = self.context, []
-        results = [node for node in self.program.outputs if node is not None]
+        results = self.program.outputs
         for index, node in enumerate(results):
             name = f"output_{index}" if len(results) > 1 else "output"
             while name in self.program.input_names:
                 name += "_"
             with self.blaming(name):
-                if not isinstance(context.probed(node)[0], Tensor):
-                    raise Unsupported("it is not a tensor. Return only tensors")
                 if node not in self.lost:
                     dtype, signal = types[index] if types else "int32", context.picture(node)
                     tensor = context.store(signal) if dtype == "uint8" else context.fixed(signal)

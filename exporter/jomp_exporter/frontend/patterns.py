@@ -6,8 +6,9 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from jomp_codec.fixed_point import ONE
 from jomp_codec.operators.arithmetic import Multiply
-from jomp_codec.operators.layout import Crop, Trim
+from jomp_codec.operators.layout import Crop, Pad, Trim
 from jomp_codec.operators.sampling import SPACING_BITS, Grid
 from jomp_codec.operators.shuffle import PixelShuffle
 from jomp_exporter.frontend.algebra import Algebra, Operand
@@ -16,7 +17,7 @@ from jomp_exporter.frontend.signals import UNIT, Signal, Sized
 Pattern = list[Tensor]
 """[C, H, W] in each probe."""
 
-PERIODS = (1, 2, 3, 4)
+PERIODS = (1, 2, 3, 4, 5, 6, 7, 8, 12, 16)
 MAX_GRID_CHANNELS = 64
 TOLERANCE = 2e-5  # a grid is computed in float32
 
@@ -40,7 +41,7 @@ def per_channel(values: Tensor) -> np.ndarray | float:
 def repeating(algebra: Algebra, pattern: Pattern, like: Signal) -> Operand | None:
     tile = next((tile for n in PERIODS if (tile := tile_of(pattern, n)) is not None), None)
     if tile is None:
-        return None
+        return at_far_edges(algebra, pattern, like)
     period = tile.shape[1]
     if period == 1:
         return per_channel(tile)
@@ -48,6 +49,30 @@ def repeating(algebra: Algebra, pattern: Pattern, like: Signal) -> Operand | Non
     zeros = algebra.zeros(like)
     blocks = algebra.add(algebra.apply(Crop(steps=(period, period)), zeros), tile.flatten().numpy())
     return algebra.apply(Trim(), algebra.apply(PixelShuffle(size=period), blocks), zeros)
+
+
+def at_far_edges(algebra: Algebra, pattern: Pattern, like: Signal) -> Signal | None:
+    """Constant but for the last row and the last column, as the mask of shifted windows is."""
+    if min(pattern[0].shape[1:]) < 2:
+        return None
+    corners = pattern[0][:, [0, -1]][:, :, [0, -1]]
+    for found in pattern:
+        rows, columns = ((torch.arange(size) == size - 1).long() for size in found.shape[1:])
+        if len(found) != len(corners) or not torch.equal(found, corners[:, rows][:, :, columns]):
+            return None
+    kinds, picks = corners.flatten(1).unique(dim=0, return_inverse=True)
+    inner, right, bottom, corner = kinds.T.numpy()
+    zeros = algebra.zeros(like)
+    last_row, last_column = (
+        algebra.apply(Crop(starts=step), algebra.apply(Pad(pads=(0, 0, *step), value=ONE), zeros))
+        for step in ((1, 0), (0, 1))
+    )
+    upper, lower = (
+        algebra.add(algebra.multiply(last_column, last - first), first)
+        for first, last in ((inner, right), (bottom, corner))
+    )
+    parts = algebra.multiply(upper, last_row.scaled(-1, 1)), algebra.multiply(lower, last_row)
+    return algebra.select(algebra.add(*parts), picks.tolist())
 
 
 def fit(plane: Pattern, grids: list[Grid], axis: int) -> list[float] | None:

@@ -9,8 +9,10 @@ from torch import Tensor, fx
 from torch.utils import _pytree as pytree
 
 from jomp_codec.faults import raise_if_ours
+from jomp_exporter.capture import operator_name
 from jomp_exporter.capture.rewrites import agree, tensors_in
-from jomp_exporter.capture.sizes import Axes, resized
+from jomp_exporter.capture.sizes import Axes, Sides, Sizing, sides_of, with_sides
+from jomp_exporter.frontend.layouts import growing_axes
 from jomp_exporter.quantization import QuantizedModule
 
 UNITS = (2, 4, 8, 16, 32, 64, 128)
@@ -19,57 +21,57 @@ ROOMY = 8
 
 @dataclass(frozen=True)
 class Probe:
-    size: tuple[int, int]
-    """In steps of the smallest change that keeps the inputs in proportion."""
+    sides: Sides
     values: dict[fx.Node, Any]
     """Tensors that depend on the input are kept as shapes only."""
     faithful: bool
     """Whether the captured graph gave what the module itself gives."""
 
 
-def take_probes(quantized: QuantizedModule, args: tuple[Any, ...], axes: list[Axes]) -> list[Probe]:
-    """Empty if the module runs at one size only. The second is the higher and narrower one."""
-    prober = Prober(quantized, args, axes)
-    pair: list[Probe] = []
-    unit = 0
-    for candidate in (*UNITS, math.lcm(*prober.steps)):
-        if pair and candidate not in UNITS[UNITS.index(unit) + 1 :]:
-            break
-        narrow = prober.take(3 * candidate, candidate)
-        wide = narrow and prober.take(2 * candidate, 3 * candidate)
-        if wide and narrow:
-            pair, unit = [wide, narrow], candidate
-            if unit not in UNITS or is_roomy(wide, narrow, prober.variables):
-                break
-    if not pair:
-        return []
-    sizes = [(unit + 3, unit + 1), *((unit + a, unit + 3 * a) for a in (1, *UNITS) if a < unit)]
-    return pair + [probe for size in sizes if (probe := prober.take(*size))]
-
-
-def is_roomy(wide: Probe, narrow: Probe, variables: set[fx.Node]) -> bool:
-    """No picture is so small that a crop or a resizing could be mistaken for another."""
-    shapes = [
-        (wide.values[node].shape[2:], value.shape[2:])
-        for node in variables
-        if isinstance(value := narrow.values[node], Tensor) and value.ndim == 4
-    ]
-    widths = [small[1] for large, small in shapes if large[0] <= small[0] and large[1] > small[1]]
-    return not widths or (min(widths) >= 2 and max(widths) >= ROOMY)
-
-
 class Prober:
     def __init__(self, quantized: QuantizedModule, args: tuple[Any, ...], axes: list[Axes]) -> None:
         self.quantized, self.args, self.axes = quantized, args, axes
         self.variables = quantized.program.variables()
-        inputs = zip(pytree.tree_leaves(args), axes, strict=True)
-        sizes = [[leaf.shape[axis] for axis in spatial] for leaf, spatial in inputs if spatial]
-        self.steps = [math.gcd(*along) for along in zip(*sizes, strict=True)] or [1, 1]
+        self.sizing = Sizing(sides_of(args, axes))
+        self.unit = 0
+        """The steps of a side at which nothing in the module is too small to tell its size by."""
+
+    def take_all(self) -> list[Probe]:
+        """Empty if the module runs at one size only. The second is the higher and narrower one."""
+        pair, sizing = self.roomy_pair(), self.sizing
+        if not pair:
+            return []
+        unit = self.unit
+        steps = [(unit + 3, unit + 1), *((unit + a, unit + 3 * a) for a in (1, *UNITS) if a < unit)]
+        sizes = [sizing.in_proportion(*each) for each in steps]
+        if self.quantized.program.reads_sizes:
+            # Long and thin ones tell a multiple of 7 from one of 8 at little cost.
+            thin = (8 * unit - 1, unit + 2), (unit + 5, 10 * unit - 1)
+            sizes += [sizing.in_proportion(*each) for each in thin] + sizing.ragged(unit + 1, unit)
+            sizes += sizing.one_by_one(unit, unit, lambda side: (side[0] + 1, side[1] + 3))
+            sizes += sizing.one_by_one(
+                unit, unit, lambda side: (max(side[0] - 3, 2), max(side[1] - 1, 2))
+            )
+            sizes += sizing.one_by_one(unit, unit, lambda side: (2 * side[0], 2 * side[1]))
+        return pair + [probe for sides in dict.fromkeys(sizes) if (probe := self.take(sides))]
+
+    def roomy_pair(self) -> list[Probe]:
+        pair: list[Probe] = []
+        for unit in (*UNITS, math.gcd(*self.sizing.steps), math.lcm(*self.sizing.steps)):
+            if pair and unit not in UNITS[UNITS.index(self.unit) + 1 :]:
+                break
+            narrow = self.take(self.sizing.in_proportion(3 * unit, unit))
+            wide = narrow and self.take(self.sizing.in_proportion(2 * unit, 3 * unit))
+            if wide and narrow:
+                pair, self.unit = [wide, narrow], unit
+                if unit not in UNITS or is_roomy(wide, narrow, self.variables):
+                    break
+        return pair
 
     @torch.no_grad()
-    def take(self, *size: int) -> Probe | None:
+    def take(self, sides: Sides) -> Probe | None:
         quantized, program = self.quantized, self.quantized.program
-        args = resized(self.args, self.axes, lambda way, old: old // self.steps[way] * size[way])
+        args = with_sides(self.args, self.axes, sides)
         try:
             expected = quantized.module(*pytree.tree_map_only(Tensor, torch.clone, args))
         except Exception as error:  # the user's code may refuse a size in any way
@@ -78,9 +80,29 @@ class Prober:
         try:
             with quantized.in_float():
                 values = program.run(quantized, args)
-        except (RuntimeError, IndexError):
-            return Probe((size[0], size[1]), dict.fromkeys(self.variables), faithful=False)
+        except (RuntimeError, IndexError, ZeroDivisionError):
+            return Probe(sides, dict.fromkeys(self.variables), faithful=False)
         faithful = agree(tensors_in(expected), tensors_in(program.result(values)))
         for node in self.variables:
             values[node] = pytree.tree_map_only(Tensor, lambda x: x.to("meta"), values[node])
-        return Probe((size[0], size[1]), values, faithful or bool(program.problems))
+        return Probe(sides, values, faithful or bool(program.problems))
+
+
+def is_roomy(wide: Probe, narrow: Probe, variables: set[fx.Node]) -> bool:
+    """No picture is so small that a crop, a pad or a resizing could be mistaken for another."""
+    pairs = {
+        node: (wide.values[node], value)
+        for node in variables
+        if isinstance(value := narrow.values[node], Tensor) and wide.values[node] is not None
+    }
+    widths = []
+    for node, (large, small) in pairs.items():
+        source = (
+            pairs.get(node.args[0]) if operator_name(node).endswith(("pad", "pad_nd")) else None
+        )  # type: ignore[arg-type]
+        if source and growing_axes(source) and not growing_axes((large, small)):
+            return False
+        is_picture = small.ndim == 4 and large.shape[:2] == small.shape[:2]
+        if is_picture and large.shape[2] <= small.shape[2] and large.shape[3] > small.shape[3]:
+            widths.append(small.shape[3])
+    return not widths or (min(widths) >= 2 and max(widths) >= ROOMY)

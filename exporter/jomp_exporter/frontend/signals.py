@@ -25,6 +25,14 @@ class SizeDependent(Unsupported):
     """A layer has no form that holds at every size. It may have one at multiples of some size."""
 
 
+class NoExactSize(SizeDependent):
+    """A crop, a pad or a resizing cannot follow the size that it is given."""
+
+
+class Batched(Unsupported):
+    """A layer for one picture got a batch. It may still be applied to each sample in turn."""
+
+
 @dataclass(frozen=True)
 class Sized:
     """A gain and an offset that follow the picture size: [C, H, W] in each probe."""

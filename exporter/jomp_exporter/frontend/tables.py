@@ -72,8 +72,12 @@ def exponential(algebra: Algebra, x: Signal) -> Signal:
 
 def power(algebra: Algebra, x: Signal, exponent: float) -> Signal:
     """`x ** exponent` for -1 <= exponent < 1."""
-    if x.remake and algebra.reach(x) > LIMIT / 8:
-        gain = 4.0 ** math.floor(math.log(LIMIT / 8 / algebra.reach(x), 4))
+    reach, gain = algebra.reach(x), 1.0
+    if (x.remake or abs(x.unit) > UNIT) and reach > LIMIT / 8:
+        gain = 4.0 ** math.floor(math.log(LIMIT / 8 / reach, 4))
+    elif abs(x.unit) < UNIT and 0 < reach < 1:  # a variance, which has more fractional bits
+        gain = 4.0 ** min(math.floor(math.log(4 / reach, 4)), 8)
+    if gain != 1:
         return power(algebra, x.scaled(gain), exponent).scaled(gain**-exponent)
     smallest = max((LIMIT / 2) ** (1 / exponent), UNIT) if exponent < 0 else 0.0
     return steep(algebra, x, lambda points: points**exponent, smallest)

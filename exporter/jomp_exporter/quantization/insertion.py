@@ -10,9 +10,8 @@ import torch
 from torch import Tensor, fx, nn
 
 from jomp_codec.errors import JompError
-from jomp_exporter.capture import arguments, capture, layer_of, operator_name
-from jomp_exporter.capture.batch_norm import CONVOLUTIONS, fold_batch_norms
-from jomp_exporter.capture.channel_products import convert_channel_products
+from jomp_exporter.capture import arguments, capture, layer_of, operator_name, simplify
+from jomp_exporter.capture.batch_norm import CONVOLUTIONS
 from jomp_exporter.capture.problems import refuse
 from jomp_exporter.capture.rewrites import tensors_in
 from jomp_exporter.capture.tracing import first_line
@@ -55,8 +54,7 @@ def insert_quantizers(
     owners = assign(module, components or {}, weight_bits, activation_bits)
     module = copy_of(module).eval()
     quantized = QuantizedModule(module, capture(module, samples[0]))
-    convert_channel_products(quantized.program)
-    fold_batch_norms(quantized.program)
+    simplify(quantized.program, quantized, samples[0])
     fix_geometries(quantized, samples[0])
     variables = quantized.program.variables()
     for node in quantized.program.graph.nodes:

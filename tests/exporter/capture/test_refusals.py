@@ -30,25 +30,25 @@ def filled(value):
 def test_every_kind_of_problem_in_one_error():
     layers = {
         "fine": conv(),
-        "chain": nn.Sequential(nn.GroupNorm(2, 4), conv(), nn.Softmax(1)),
+        "chain": nn.Sequential(plain(torch.sin), conv(), plain(torch.atan)),
         "branch": lambda x: x if x.sum() > 0 else -x,
         "nan": filled(torch.nan),
         "huge": filled(1e4),
         "running": lambda x: x.cumsum(3),
         "mirror": lambda x: x.flip(3).relu(),
-        "squeeze": lambda x: x * x.mean((2, 3), keepdim=True),
+        "squeeze": lambda x: x * x.sum((2, 3), keepdim=True),
         "cubic": lambda x: functional.interpolate(x, scale_factor=2, mode="bicubic"),
     }
     expected = {
-        "chain_.0": "group_norm is not supported",
-        "chain_.2": "softmax is not supported",
+        "chain_.0": "sin is not supported",
+        "chain_.2": "atan is not supported",
         "branch_": "data-dependent control flow",
         "nan_": "NaN",
         "nan_.weight": "NaN",
         "huge_": "beyond the 2048",
         "running_": "cumsum is not supported",
         "mirror_": "moves pixels",
-        "squeeze_": "statistics",
+        "squeeze_": "sums over the picture",
         "cubic_": "use nearest or bilinear",
     }
     causes = refusal(Family(layers))

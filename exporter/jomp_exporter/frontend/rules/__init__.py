@@ -15,12 +15,10 @@ Rule = Callable[..., Signal | Moved]
 R = TypeVar("R", bound=Rule)
 _RULES: dict[str, Rule] = {}
 
-WHOLE_PICTURE = "it takes statistics of its input. Use BatchNorm, GDN or pooling of a fixed size"
 ADVICE = {
-    **dict.fromkeys(("group_norm", "instance_norm", "batch_norm"), WHOLE_PICTURE),
-    **dict.fromkeys(("linear", "matmul", "einsum"), "write it as a 1x1 convolution"),
-    "layer_norm": "over channels, write it with mean(1, keepdim=True) and rsqrt",
-    "softmax": "over channels, write it with exp and sum(1, keepdim=True)",
+    "linear": "its weight must be a parameter",
+    "einsum": "use at most two operands, and no diagonal",
+    "scaled_dot_product_attention": "use no dropout, and as many keys as heads",
     **dict.fromkeys(("conv1d", "conv3d"), "use 2-D convolutions"),
     "upsample_bicubic2d": "use nearest or bilinear resizing",
 }

@@ -95,12 +95,21 @@ def masked_fill(t: Context, x: Any, mask: Any, value: Any) -> Signal:
 @rule("div", "divide", "true_divide")
 def divide(t: Context, a: Any, b: Any, rounding_mode: str | None = None) -> Signal:
     if rounding_mode:
-        raise Unsupported("division with a rounding mode is not supported. Divide, then round")
-    is_root = b in t.values and operator_name(b) == "sqrt" and t.probed(b)[0].ndim == 4
-    radicand = b.args[0] if is_root else None
+        is_whole = not t.probed(t.node)[0].is_floating_point()
+        if is_whole and not (isinstance(b, int) and b > 0):
+            raise Unsupported("it divides integers by other than a positive number. Use floats")
+        if not is_whole:
+            return (floor_of if rounding_mode == "floor" else truncated)(t, divide(t, a, b))
+        # Half a step away from zero or upwards keeps a whole quotient clear of the rounding.
+        x = Signal(t.fixed(t.signal(a)))
+        if rounding_mode == "floor":
+            return floor_of(t, x.scaled(1 / b, 0.5 / b))
+        return truncated(t, t.add(x, sign_of(t, x).scaled(0.5)).scaled(1 / b))
+    if t.value_of(b) and operator_name(b) == "sqrt":
+        dividend, radicand = t.operands(a, b.args[0])
+        if isinstance(radicand, Signal) and not radicand.sized:
+            return patterns.multiply(t, *ordered(dividend, tables.power(t, radicand, -0.5)))
     a, divisor = t.operands(a, b)
-    if is_root and isinstance(divisor, Signal) and divisor.origin is b:
-        return patterns.multiply(t, *ordered(a, tables.power(t, t.signal(radicand), -0.5)))
     return patterns.multiply(t, *ordered(a, inverse(t, divisor)))
 
 
@@ -155,7 +164,7 @@ def absolute(t: Context, x: fx.Node) -> Signal:
 
 def pair(t: Context, arguments: tuple[Any, ...]) -> tuple[Any, Operand]:
     if len(arguments) != 2:
-        raise Unsupported("a maximum or minimum along an axis is not supported. Use max pooling")
+        raise Unsupported("the position of a maximum or minimum is not supported. Use its value")
     return ordered(*settled(t, *arguments))
 
 
@@ -204,6 +213,15 @@ def round_to_even(t: Context, x: fx.Node, decimals: int = 0) -> Signal:
 
 def floor_of(t: Context, x: Signal) -> Signal:
     return nearest(t, Signal(t.fixed(x)).scaled(1, -0.5))
+
+
+def truncated(t: Context, x: Signal) -> Signal:
+    x = Signal(t.fixed(x))
+    if t.ranges[x.tensor].low >= 0:
+        return floor_of(t, x)
+    return t.add(
+        floor_of(t, t.clip(x, low=0)), floor_of(t, t.clip(x, high=0).scaled(-1)).scaled(-1)
+    )
 
 
 rule("floor")(lambda t, x: floor_of(t, t.signal(x)))

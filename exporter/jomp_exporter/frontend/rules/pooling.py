@@ -5,15 +5,18 @@ from functools import reduce
 from typing import Any
 
 import numpy as np
+import torch
 from torch import fx
 
 from jomp_codec.fixed_point import INT32_MAX, INT32_MIN, to_fixed
 from jomp_codec.operators.layout import Crop, Pad
 from jomp_codec.operators.lookup import Lookup
 from jomp_exporter.frontend.context import Context
+from jomp_exporter.frontend.extents import along
+from jomp_exporter.frontend.layouts import Layout
 from jomp_exporter.frontend.rules import rule
-from jomp_exporter.frontend.rules.layout import along
-from jomp_exporter.frontend.signals import UNIT, Signal, SizeDependent, Unsupported
+from jomp_exporter.frontend.rules.reduction import over_picture
+from jomp_exporter.frontend.signals import UNIT, NoExactSize, Signal, Unsupported
 
 
 @dataclass(frozen=True)
@@ -101,9 +104,36 @@ def average_pool(t: Context, x: fx.Node, *settings: Any) -> Signal:
 @rule("adaptive_avg_pool2d", "_adaptive_avg_pool2d")
 def area_resize(t: Context, x: fx.Node, _: Any) -> Signal:
     value = t.picture(x)
-    for way in (0, 1):
+    spans = tuple(
+        len({size[way] for size in t.sizes(x)}) > 1 == max(size[way] for size in t.sizes(t.node))
+        for way in (0, 1)
+    )
+    for way in (way for way in (0, 1) if not spans[way]):
         ratios = {a[way] / b[way] for a, b in zip(t.sizes(x), t.sizes(t.node), strict=True)}
         if len(ratios) > 1 or not (ratio := ratios.pop()).is_integer():
-            raise SizeDependent("its window follows the picture size. Use AvgPool2d")
+            raise NoExactSize(
+                "its window follows the picture size, and has no exact form. Use AvgPool2d, "
+                "bilinear resizing, or an output size of 1"
+            )
         value = average(t, value, Line(way, int(ratio), int(ratio)))
-    return value
+    return over_picture(t, value, spans)
+
+
+@rule("im2col")
+def patches(t: Context, x: fx.Node, size: Any, dilation: Any, padding: Any, stride: Any) -> Signal:
+    """`unfold`: each tap of the window becomes channels."""
+    taps = [t.picture(x)]
+    windows = lines(t, size, stride, padding, dilation, ceil_mode=False)
+    for line in windows:
+        padded = (line.padded(t, each, line.padding, line.padding) for each in taps)
+        taps = [tap for each in padded for tap in line.taps(t, each)]
+    places = []
+    for shaped, sides in zip(t.probed(t.node), t.sizes(x), strict=True):
+        counts = [
+            (n + 2 * w.padding - w.reach - 1) // w.stride + 1
+            for n, w in zip(sides, windows, strict=True)
+        ]
+        by_channel = torch.arange(shaped.numel()).view(-1, len(taps), *counts)
+        places.append(by_channel.transpose(0, 1).flatten(0, 1))
+    t.result_layout = Layout.of(t.probed(t.node), places)
+    return t.join(taps)

@@ -8,18 +8,21 @@ import torch
 from torch import fx
 
 from jomp_codec.operators.activations import Abs
+from jomp_codec.operators.fit import STRETCH, Fit
 from jomp_codec.operators.layout import Crop, Trim
 from jomp_codec.operators.resize import Resize
 from jomp_codec.operators.sampling import Grid, GridSample
 from jomp_codec.operators.warp import Warp
-from jomp_exporter.frontend.arrangement import axes_of
+from jomp_exporter.capture import operator_name
 from jomp_exporter.frontend.context import Context
+from jomp_exporter.frontend.extents import along
+from jomp_exporter.frontend.layouts import axes_of
 from jomp_exporter.frontend.rules import rule
 from jomp_exporter.frontend.rules.arithmetic import nearest
-from jomp_exporter.frontend.rules.layout import along, rerun
+from jomp_exporter.frontend.rules.layout import rerun
 from jomp_exporter.frontend.rules.pooling import Line
 from jomp_exporter.frontend.rules.reduction import fold
-from jomp_exporter.frontend.signals import Signal, SizeDependent, Unsupported
+from jomp_exporter.frontend.signals import NoExactSize, Signal, Unsupported
 
 PRECISION = 12
 BYTE_PRECISION = 6  # finer than 8-bit samples can show, and the weights fit a byte
@@ -59,8 +62,18 @@ def thinned(t: Context, x: Signal, by: list[Fraction], firsts: list[int]) -> Sig
 @rule("upsample_nearest2d", "_upsample_nearest_exact2d")
 def resize_nearest(t: Context, x: fx.Node, _: Any, factors: Any, *__: Any) -> Signal:
     """Repeat, then keep every few: checked against the rows and columns that torch picks."""
-    by = ratios(t, x, factors if isinstance(factors, list) else None)
-    firsts = [first_kept(t, x, way, ratio) for way, ratio in enumerate(by)]
+    if set(t.sizes(x)) == {(1, 1)} and len(set(t.sizes(t.node))) > 1:
+        return t.spread(t.picture(x), t.sizes(t.node))
+    factors = factors if isinstance(factors, list) else None
+    by = ratios(t, x, factors)
+    firsts = [n for way, ratio in enumerate(by) if (n := first_kept(t, x, way, ratio)) is not None]
+    if len(firsts) < 2:
+        if factors or operator_name(t.node) != "upsample_nearest2d":
+            raise NoExactSize(
+                "its nearest resizing has no fixed ratio, and so no exact form. Use a scale factor "
+                "such as 2 or 1.5, or the mode 'nearest' with a size"
+            )
+        return t.apply(Fit(mode=STRETCH), t.picture(x), t.like(t.sizes(t.node)))
     repeated = enlarged(t, t.picture(x), by, bilinear=0)
     if scales_to(t, x, by):
         return thinned(t, repeated, by, firsts)
@@ -69,7 +82,9 @@ def resize_nearest(t: Context, x: fx.Node, _: Any, factors: Any, *__: Any) -> Si
     return t.apply(Trim(), kept, t.like(t.sizes(t.node)))
 
 
-def first_kept(t: Context, x: fx.Node, way: int, ratio: Fraction) -> int:
+def first_kept(t: Context, x: fx.Node, way: int, ratio: Fraction) -> int | None:
+    if not ratio:
+        return None
     ramps = [
         torch.arange(float(size[way])).view(along(way, -1, 1)).expand(1, 1, *size)
         for size in t.sizes(x)
@@ -81,9 +96,7 @@ def first_kept(t: Context, x: fx.Node, way: int, ratio: Fraction) -> int:
             (p // ratio.numerator == each).all() for p, each in zip(places, picked, strict=True)
         ):
             return first
-    raise SizeDependent(
-        "its nearest resizing has no fixed ratio. Use scale_factor, such as 2 or 1.5"
-    )
+    return None
 
 
 @rule("upsample_bilinear2d")
@@ -92,6 +105,8 @@ def resize_bilinear(
 ) -> Signal:
     factors = factors if isinstance(factors, list) else None
     value, by = t.picture(x), ratios(t, x, factors)
+    if set(t.sizes(x)) == {(1, 1)} and len(set(t.sizes(t.node))) > 1:
+        return t.spread(value, t.sizes(t.node))
     is_ratio = factors and all(abs(f - r) < 1e-9 for f, r in zip(factors, by, strict=True))
     if not corners and scales_to(t, x, by, exactly=not is_ratio):
         value = enlarged(t, value, by, bilinear=1)
@@ -128,11 +143,12 @@ def warp(t: Context, x: fx.Node, flow: fx.Node) -> Signal:
 @rule("grid_sampler", "grid_sampler_2d", "grid_sampler_3d")
 def grid_sample(t: Context, x: Any, grid: Any, mode: int, padding: int, corners: bool) -> Signal:
     rank = t.probed(x)[0].ndim
+    picture = t.picture(x) if rank == 4 else None
     if mode not in (BILINEAR, NEAREST):
         raise Unsupported("bicubic grid_sample is not supported. Use bilinear or nearest")
     if axes_of(t.probed(grid)) != (rank - 3, rank - 2):
         raise Unsupported("its grid does not follow the picture's height and width, in that order")
-    positions = t.signal(grid)
+    positions = t.planes(grid)
     if padding == REFLECTION:  # a triangle wave of period 4
         wrapped = t.add(positions.scaled(1, -1), nearest(t, positions.scaled(1, -1), 2).scaled(-1))
         positions = t.apply(Abs(), wrapped).scaled(-1, 1)
@@ -140,11 +156,11 @@ def grid_sample(t: Context, x: Any, grid: Any, mode: int, padding: int, corners:
     sample = GridSample(
         align_corners=int(corners), precision=precision, zeros=int(padding == ZEROS)
     )
-    if rank == 4:
-        return t.apply(sample, t.picture(x), positions)
+    if picture:
+        return t.apply(sample, picture, positions)
     if axes_of(t.probed(x)) != (3, 4) or t.channels(positions.tensor) != 3 or mode != BILINEAR:
         raise Unsupported("a volume needs a fixed depth, and bilinear sampling into one layer")
-    return sample_volume(t, sample, t.signal(x), positions, t.probed(x)[0].shape[2])
+    return sample_volume(t, sample, t.planes(x), positions, t.probed(x)[0].shape[2])
 
 
 def sample_volume(t: Context, sample: GridSample, x: Signal, grid: Signal, depth: int) -> Signal:

@@ -1,0 +1,73 @@
+"""The input sizes at which a graph holds. At any other it fails, and gives no wrong result."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+from jomp_codec.operators.layout import Concat, Trim
+from jomp_codec.operators.shuffle import PixelShuffle, PixelUnshuffle
+from jomp_exporter.capture.sizes import Sides, Sizing
+from jomp_exporter.frontend.algebra import Algebra
+from jomp_exporter.frontend.extents import Formula
+from jomp_exporter.frontend.probes import UNITS, Probe
+from jomp_exporter.frontend.signals import Signal
+
+
+@dataclass(frozen=True)
+class Scope:
+    sizing: Sizing
+    alignment: int = 1
+    """Every side is a multiple of this."""
+    tied: bool = False
+    """Each input is the largest one over its stride, rounded up."""
+    exact: bool = False
+    """And nothing needs rounding."""
+
+    def admits(self, sides: Sides) -> bool:
+        if any(length % self.alignment for side in sides for length in side):
+            return False
+        if not self.tied:
+            return True
+        largest = sides[self.sizing.strides.index(1)]
+        is_whole = not any(length % self.sizing.coarsest for length in largest)
+        return sides == self.sizing.rounded_up(*largest) and (is_whole or not self.exact)
+
+    def is_frozen(self, probes: Sequence[Probe]) -> bool:
+        """Whether it holds the inputs to the very ratio of the example."""
+        exact = Scope(self.sizing, tied=True, exact=True)
+        return self.tied and all(exact.admits(probe.sides) for probe in probes)
+
+    def guarded(self, algebra: Algebra, inputs: list[Signal]) -> list[Signal]:
+        """The same values, through operators that refuse other sizes."""
+        strides, inputs = self.sizing.strides, list(inputs)
+        if self.tied:
+            largest = strides.index(1)
+            planes = [algebra.select(Signal(algebra.any_form(x)), [0]) for x in inputs]
+            for number, stride in enumerate(strides):
+                plane = planes[largest]
+                for way in (0, 1):
+                    for operator in Formula(0, stride, 1, 0).operators(way):
+                        plane = algebra.apply(operator, plane)
+                both = algebra.apply(Concat(), plane, planes[number])
+                inputs[number] = algebra.apply(Trim(), inputs[number], both)
+            if self.exact:
+                inputs[largest] = in_blocks(algebra, inputs[largest], self.sizing.coarsest)
+        return [in_blocks(algebra, x, self.alignment) for x in inputs]
+
+
+def in_blocks(algebra: Algebra, x: Signal, size: int) -> Signal:
+    if size == 1:
+        return x
+    return algebra.apply(PixelShuffle(size=size), algebra.apply(PixelUnshuffle(size=size), x))
+
+
+def scopes(sizing: Sizing, probes: Sequence[Probe]) -> Iterator[tuple[Scope, list[Probe]]]:
+    """From the widest on, each with the probes that it admits."""
+    ties = [(False, False), *[(True, False), (True, True)] * (len(sizing.strides) > 1)]
+    seen = []
+    for alignment in (1, *UNITS[:-1]):
+        for tie in ties:
+            scope = Scope(sizing, alignment, *tie)
+            admitted = [scope.admits(probe.sides) for probe in probes]
+            if probes and all(admitted[:2]) and admitted not in seen:
+                seen.append(admitted)
+                yield scope, [probe for probe in probes if scope.admits(probe.sides)]
