@@ -25,6 +25,7 @@ Size = tuple[int, int]
 _MOSTLY_ZEROS = Table(run_bits=12, counts=(60000, 5000, 536), values=(16384,) * 4)
 _MOSTLY_ESCAPES = Table(run_bits=0, counts=(1024, 64511, 1), values=(1024, 1024, 63488))
 _MOST_PAD = 256
+_SMALL_PICTURE = 500
 _WASTE = 40_000
 """Padding this many elements costs about as much as folding a group of its own."""
 
@@ -34,7 +35,8 @@ def assemble(bench: Bench, description: str, *, frames: int, keeps: bool = False
     total, (height, width) = _fold(bench)
     graphs, runs, needed = _cut(bench, total)
     graphs.append(show())
-    plane = Read(output=PLANE, tables=(0,), stride=1)
+    # In runs of one element, a wrong padded size cannot go unnoticed.
+    plane = Read(output=PLANE, tables=(int(height * width < _SMALL_PICTURE),), stride=1)
     reads = [Read(output=name, index=i) for name, i in bench.reads.items() if name in needed]
     last = *runs[1:], Run(graph="show", inputs=(total.name,), outputs=(PICTURE,))
     tables = {name: rows for name, rows in bench.parameters.items() if name in needed}
@@ -152,6 +154,7 @@ def _cut(bench: Bench, total: Tensor) -> tuple[list[Graph], list[Run], set[str]]
         read = dict.fromkeys(name for node in nodes for name in node.inputs)
         inputs = [n for n in read if n not in written and not bench.tensors[n].is_constant]
         outputs = [name for name in written if name in exported]
+        inputs, outputs = bench.random.shuffled(inputs), bench.random.shuffled(outputs)
         exported.update(inputs)
         name = {OPERANDS: "operands", FOLD: "fold"}.get(stage, f"probes{stage}")
         graphs.insert(0, _graph(bench, name, nodes, inputs, outputs))
@@ -162,19 +165,28 @@ def _cut(bench: Bench, total: Tensor) -> tuple[list[Graph], list[Run], set[str]]
 def _graph(
     bench: Bench, name: str, nodes: list[Node], inputs: list[str], outputs: list[str]
 ) -> Graph:
-    """Every graph uses the same names, so a port that keeps anything by name mixes them up."""
+    """Graphs share their names, and a port has the name of the tensor that the next one is given.
+
+    So a decoder goes wrong if it binds or keeps anything by name.
+    """
     read = dict.fromkeys(bench.tensors[source] for node in nodes for source in node.inputs)
     constants = [tensor for tensor in read if tensor.is_constant]
-    local = {source: f"x{number}" for number, source in enumerate(inputs)}
-    local |= {tensor.name: f"c{number}" for number, tensor in enumerate(constants)}
+    local = {tensor.name: f"c{number}" for number, tensor in enumerate(constants)}
     local |= {node.output: f"y{number}" for number, node in enumerate(nodes)}
+    for names in (inputs, outputs):
+        local |= zip(names, names[1:] + names[:1], strict=True)
 
     def ports(names: list[str]) -> tuple[Port, ...]:
         tensors = (bench.tensors[source] for source in names)
         return tuple(Port(local[x.name], x.dtype, x.shape[0]) for x in tensors)
 
     renamed = tuple(
-        Node(f"n{number}", node.operator, tuple(map(local.__getitem__, node.inputs)), f"y{number}")
+        Node(
+            f"n{number}",
+            node.operator,
+            tuple(map(local.__getitem__, node.inputs)),
+            local[node.output],
+        )
         for number, node in enumerate(nodes)
     )
     values = {local[tensor.name]: tensor.values for tensor in constants}

@@ -87,6 +87,16 @@ class Bench:
         """Show it in the picture: as an output of its graph, or else through a later node of it."""
         self.observed.append((tensor, FOLD if as_output else self.stage))
 
+    def replay(self, changed: Tensor, values: np.ndarray, result: Tensor) -> np.ndarray:
+        """What `result` would be if an earlier node's output had these values."""
+        arrays = {changed.name: values}
+        names = [node.output for _, node in self.nodes]
+        for _, node in self.nodes[names.index(changed.name) + 1 : names.index(result.name) + 1]:
+            if arrays.keys() & set(node.inputs):
+                inputs = (arrays.get(name, self.tensors[name].values) for name in node.inputs)
+                arrays[node.output] = node.operator.compute(*inputs)
+        return arrays.get(result.name, result.values)
+
     def constant(self, values: np.ndarray) -> Tensor:
         return self._new(values, is_constant=True)
 

@@ -1,12 +1,15 @@
 """Draws chains of probes on a bench, again and again until their results are worth showing."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
 from jomp_codec.errors import GraphError
+from jomp_codec.fixed_point import INT32_MAX, INT32_MIN
+from jomp_codec.levels import limit
 from jomp_conformance.authoring.generator.bench import Bench, Shape, Tensor
 from jomp_conformance.authoring.generator.probe import MisfitError, Origin, Probe, Rule, Wishes
 from jomp_conformance.authoring.generator.values import typical_bits
@@ -15,8 +18,8 @@ FINE, COARSE = 7, 33
 """The bits of a first result. A rounding shows in small numbers, and a saturation in large."""
 _ANY_BITS = 5, 9, 13, 17, 21, 25, 29, 31, 31, 33, 33
 _ORIGINS: tuple[Origin, ...] = "port", "port", "node"
-_ATTEMPTS, _DULL_ATTEMPTS, _ENOUGH_VALUES = 40, 3, 6
-_MOST_GROWTH, _SMALL = 40, 1000
+_ATTEMPTS, _DULL_ATTEMPTS, _ENOUGH_VALUES = 40, 4, 10
+_MOST_GROWTH = 20_000
 
 
 @dataclass(frozen=True)
@@ -40,10 +43,12 @@ class Chain:
     """What is needed again afterwards, and so must not be overwritten or fused away.
 
     It is `operands` or `between`, which are shown, or `base`: the second node then reads the
-    first one's operand. With `twice`, both inputs of the last node are one tensor.
+    first one's operand. With `twice`, both inputs of the last node are one tensor. With
+    `siblings`, further nodes differ from the last in one attribute or constant each.
     """
     as_output: bool | None = None
     """Whether what is shown leaves the graph as its outputs."""
+    rare: bool = False
 
 
 def draw_chain(bench: Bench, chain: Chain, level: int, shapes: Sequence[Shape]) -> Tensor | None:
@@ -51,13 +56,13 @@ def draw_chain(bench: Bench, chain: Chain, level: int, shapes: Sequence[Shape]) 
     drawn: list[tuple[int, list[Tensor]]] = []
     for attempt in range(_ATTEMPTS):
         with suppress(MisfitError):
-            shown = _attempt(bench, chain, level, chain.shape or _shape(bench, shapes, attempt))
-            drawn.append((len(np.unique(shown[-1].values.ravel()[:500])), shown))
-            if drawn[-1][0] >= _ENOUGH_VALUES or len(drawn) == _DULL_ATTEMPTS:
+            shape = chain.shape or _shape(bench, shapes, attempt)
+            drawn.append(_attempt(bench, chain, level, shape))
+            if drawn[-1][0] == 0 or len(drawn) == _DULL_ATTEMPTS:
                 break
     if not drawn:
         return None
-    _, shown = max(drawn, key=lambda entry: entry[0])
+    _, shown = min(drawn, key=lambda entry: entry[0])
     as_output = bench.random.chance(50) if chain.as_output is None else chain.as_output
     for tensor in shown:
         bench.observe(tensor, as_output=as_output)
@@ -71,12 +76,13 @@ def _shape(bench: Bench, shapes: Sequence[Shape], attempt: int) -> Shape:
     return random.choice((1, 2, 4, 8)), random.integer(2, 8), random.integer(4, 16)
 
 
-def _attempt(bench: Bench, chain: Chain, level: int, shape: Shape) -> list[Tensor]:
+def _attempt(bench: Bench, chain: Chain, level: int, shape: Shape) -> tuple[int, list[Tensor]]:
+    """Its flaws, and the tensors to show."""
     random, (head, *tail) = bench.random, chain.links
     bits = head.wishes.get("bits") or chain.bits or random.choice(_ANY_BITS)
     channels, suiting = tail[0].rule.prefers.get(tail[0].place, (0, 0)) if tail else (0, 0)
     wishes = {"outputs": channels, **head.wishes} if channels else head.wishes
-    if channels and (suiting or random.chance(70)):
+    if channels and not chain.shape and (suiting or random.chance(70)):
         shape, bits = (channels, *shape[1:]), suiting or bits
     plain = random.chance(40) if chain.plain is None else chain.plain
     origin = chain.origin or random.choice(_ORIGINS)
@@ -87,7 +93,47 @@ def _attempt(bench: Bench, chain: Chain, level: int, shape: Shape) -> list[Tenso
         places = (0, 1) if chain.witness == "twice" else (link.place,)
         results.append(follow(bench, link, level, dict.fromkeys(places, given), plain))
     shown = {"operands": first.operands, "between": results[:-1], "base": results[:1]}
-    return [*shown.get(chain.witness, ()), results[-1]]
+    if chain.witness == "siblings":
+        shown["siblings"] = list(_siblings(bench))
+    return _flaws(bench, chain, results), [*shown.get(chain.witness, ()), results[-1]]
+
+
+def _siblings(bench: Bench) -> Iterator[Tensor]:
+    """A port that keeps a table or a result under too short a key gives two of these alike."""
+    _, node = bench.nodes[-1]
+    operator: Any = node.operator
+    inputs = [bench.tensors[name] for name in node.inputs]
+    for place, tensor in enumerate(inputs):
+        with suppress(GraphError):
+            if tensor.is_constant:
+                yield bench.add(operator, *inputs[:place], tensor.values // 2, *inputs[place + 1 :])
+    for name, value in vars(operator).items():
+        for step in (1, -1):
+            other = (*value[:-1], value[-1] + step) if isinstance(value, tuple) else value + step
+            with suppress(GraphError):
+                yield bench.add(replace(operator, **{name: other}), *inputs)
+                break
+
+
+def _flaws(bench: Bench, chain: Chain, results: list[Tensor]) -> int:
+    """How many of the mistakes that the chain is there for it would fail to show."""
+    last = results[-1]
+    flaws = int(len(np.unique(last.values.ravel()[:500])) < min(_ENOUGH_VALUES, last.values.size))
+    for between in results[:-1] if chain.bits in (FINE, COARSE) else ():
+        if between.dtype != "int32":
+            continue
+        values = between.values.astype(np.int64)
+        if chain.bits == FINE:
+            flaws += int(4 * _changed(bench, between, values + 1, last) < last.values.size)
+        else:
+            for end in (INT32_MIN, INT32_MAX):
+                unsaturated = np.where(values == end, end + end // 4, values)
+                flaws += _changed(bench, between, unsaturated, last) == 0
+    return flaws
+
+
+def _changed(bench: Bench, between: Tensor, values: np.ndarray, last: Tensor) -> int:
+    return int(np.count_nonzero(bench.replay(between, values, last) != last.values))
 
 
 def follow(bench: Bench, link: Link, level: int, given: dict[int, Tensor], plain: bool) -> Tensor:
@@ -106,6 +152,6 @@ def follow(bench: Bench, link: Link, level: int, given: dict[int, Tensor], plain
         result = link.rule.draw(probe)
     except GraphError:
         raise MisfitError from None
-    if result.values.size > _MOST_GROWTH * _SMALL + x.values.size:
+    if result.values.size > _MOST_GROWTH + x.values.size or result.shape[0] > limit("channels", 1):
         raise MisfitError
     return result

@@ -37,6 +37,7 @@ class Coder:
         self._loop = FrameLoop(bundle, by_definitions(bundle))
         self._loop.start(width, height)
         self._md5 = hashlib.md5(usedforsecurity=False)
+        self._pixels = b""
 
     def frame(self, kind: int, quality: int, symbols: Symbols, lanes: int = 1) -> None:
         writer, reads = Writer(self.bundle.tables), Reads()
@@ -47,7 +48,8 @@ class Coder:
             return reads[-1][1]
 
         pixels = self._loop.crop(self._loop.reconstruct(kind, quality, read))
-        self._md5.update(pixels.data)
+        self._pixels = pixels.tobytes()
+        self._md5.update(self._pixels)
         self.units.append(Unit(kind, quality, writer.finish(lanes), picture_md5(pixels)))
         self.reads.append(reads)
 
@@ -60,7 +62,13 @@ class Coder:
 
     def stream(self, description: str) -> Stream:
         frames = tuple(unit.md5 for unit in self.units)
-        return Stream(description, self.data, self._md5.hexdigest(), frames, self.size)
+        stream = Stream(description, self.data, self._md5.hexdigest(), frames, self.size)
+        if len(frames) > 1:
+            return stream
+        twice, data = self._md5.copy(), pack_stream(self.header, self.units * 2)
+        twice.update(self._pixels)
+        doubled = replace(stream, data=data, md5=twice.hexdigest(), frame_md5s=frames * 2)
+        return replace(stream, doubled=doubled)
 
 
 def with_header(data: bytes, offset: int, value: bytes) -> bytes:

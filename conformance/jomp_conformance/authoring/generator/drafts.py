@@ -20,6 +20,8 @@ class Stream:
     """Of the whole output. An invalid stream has none."""
     frame_md5s: tuple[str, ...] = ()
     size: tuple[int, int] = (0, 0)
+    doubled: "Stream | None" = None
+    """For a stream of one frame, the same with that frame twice."""
 
 
 @dataclass(frozen=True)
@@ -40,3 +42,5 @@ class Case:
     feature: str
     """The heading of its valid vectors, and the start of their names."""
     draw: Callable[[Random], Draft]
+    rare: bool = False
+    """It is less likely than others to show a fault, so `core` leaves it to `full`."""

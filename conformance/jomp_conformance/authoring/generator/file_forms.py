@@ -33,6 +33,7 @@ ODDITIES = {
 _CARD = {
     "id": "0" * 32,
     "alignment": 7,
+    "format_version": 9,
     "intra": {"steps": [{"step": "run", "graph": "none"}], "keep": {"a": "b"}},
     "inter": None,
     "notes": ['"}], "alignment": 3, \\', "\\", "caf\u00e9 \U0001f39e\n\t/", "x" * 5000, "", {}, []],
@@ -101,8 +102,8 @@ def _model(graph: Graph, oddity: str, random: Random) -> onnx.ModelProto:
         del written.attribute[:]
         written.attribute.extend(stated)
     if oddity == "names":
-        # "x1" and "X1" are both there, and one name is the start of another.
-        _rename(model.graph, lambda name: "/net/\u03bb.0/" * 30 + name.replace("y", "X"))
+        # "t1" and "T1" are both there, and one name is the start of another.
+        _rename(model.graph, lambda name: "/net/\u03bb.0/" * 30 + name.replace("y", "T"))
     if oddity == "spare":
         _add_spares(model)
     return model
@@ -155,6 +156,7 @@ def _edited_manifest(document: dict[str, Any], oddity: str, folder: Path) -> dic
         return {"card": _CARD} | document | {"name": '", "id": "\u00fc'}
     if oddity == "analyse":
         _add_analysis(programs, folder)
+        return document | {"card": _CARD}
     return document
 
 

@@ -208,29 +208,35 @@ def _textured(design: Design, strides: tuple[int, ...]) -> tuple[Program, Progra
         for stride in strides:
             total = program.mix(program.read([0], stride))
         program.mix(program.run("grid", lambda add, x: add(Grid(align_corners=0), x), total)[0])
+        if len(strides) == 1:
+            program.mix(program.read_by(program.index()))
         if program is programs[1]:
             program.mix(Slot("last", "uint8", 3), moved=True)
         program.keep["last"] = program.picture().name
     return programs
 
 
-def _two_frames(random: Random, bundle: Bundle, width: int, height: int) -> Stream:
+def _moving(random: Random, bundle: Bundle, width: int, height: int) -> Stream:
     coder = Coder(bundle, width, height)
     for kind in (0, 1):
         coder.frame(kind, 0, drawing(random, bundle, 3))
     alignment = bundle.manifest.alignment
+    # Two units alike, and yet two pictures.
+    for _ in range(2 if width * height < 2000 else 0):
+        coder.frame(1, 0, drawing(random, bundle, 0))
     return coder.stream(f"A picture of {width}x{height} with an alignment of {alignment}.")
 
 
 def _long_sides(random: Random) -> Draft:
-    design = plain_design(random, random.choice((3, 5)))
+    sparse = [table(random, bits, 12) for bits in (10, 9, 12)]
+    design = Design(random, sparse, random.choice((3, 5)))
 
     def streams(bundle: Bundle) -> Iterator[Stream]:
         for side in (random.integer(2049, 4096), 16384):
-            yield _two_frames(random, bundle, side, 2)
-            yield _two_frames(random, bundle, 2, side)
-        yield _two_frames(random, bundle, 256, 258)
-        yield _two_frames(random, bundle, 15, 15)
+            yield _moving(random, bundle, side, 2)
+            yield _moving(random, bundle, 2, side)
+        yield _moving(random, bundle, 256, 258)
+        yield _moving(random, bundle, 15, 15)
 
     return design.draft(streams, *_textured(design, (1,)))
 
@@ -247,7 +253,7 @@ def _aligned(alignment: int, random: Random) -> Draft:
 
     def streams(bundle: Bundle) -> Iterator[Stream]:
         if alignment <= 256:
-            yield _two_frames(random, bundle, alignment + 1, 2 * alignment - 1)
+            yield _moving(random, bundle, alignment + 1, 2 * alignment - 1)
             return
         coder = Coder(bundle, 200 if alignment == 1024 else alignment + 1, 70)
         coder.frame(0, 0, drawing(random, bundle))

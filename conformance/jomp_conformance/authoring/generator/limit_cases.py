@@ -25,8 +25,8 @@ def limit_cases() -> Iterator[Case]:
 
 def costly_cases() -> Iterator[Case]:
     """Too slow for every round of the plan."""
-    yield Case("LIMITS", partial(_nodes, MAX_NODES))
-    yield Case("LIMITS", _frames)
+    yield Case("LIMITS", partial(_nodes, MAX_NODES), rare=True)
+    yield Case("LIMITS", _frames, rare=True)
 
 
 def _short(random: Random, description: str, *kinds: int) -> Callable[[Bundle], Iterator[Stream]]:

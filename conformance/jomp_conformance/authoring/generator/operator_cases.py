@@ -4,6 +4,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
+from itertools import product
 
 from jomp_codec.levels import LEVELS
 from jomp_conformance.authoring.generator import operator_plans as plans
@@ -16,7 +17,7 @@ from jomp_conformance.authoring.generator.operator_plans import Rules
 from jomp_conformance.authoring.generator.probe import MisfitError
 from jomp_conformance.authoring.generator.randomness import Random
 
-_NODES_A_BENCH = 70
+_NODES_A_BENCH = 100
 """Of the nodes under test. Runtimes take more than twice as long to load twice as many."""
 _LARGE = 20_000
 
@@ -31,9 +32,12 @@ def operator_cases(rules: Rules, random: Random, newest: int) -> Iterator[Case]:
         return list(_deal(feature, subject, wanted, keeps))
 
     yield from dealt("RANGES", "Attributes at their limits", plans.at_landmarks(rules, random))
-    for shape, every in _shapes(random):
+    for shape, forms, cheap_only in _shapes(random):
         subject = "Tensors of about {}x{}x{}".format(*shape)
-        yield from dealt("TILES", subject, plans.at_size(rules, shape, every))
+        yield from dealt("TILES", subject, plans.at_size(rules, shape, forms, cheap_only))
+    for shape in ((1, 4, random.integer(530, 560)), (1, random.integer(530, 560), 4)):
+        subject = "Unusual attributes on tensors of about {}x{}x{}".format(*shape)
+        yield from dealt("TILES", subject, plans.unusual_at_size(rules, shape))
     subject = "Rounding and saturation between two nodes"
     yield from dealt("FUSION", subject, plans.fusable(rules, random))
     yield from dealt("FUSION", "Three nodes in a row", plans.triples(rules, random))
@@ -41,42 +45,51 @@ def operator_cases(rules: Rules, random: Random, newest: int) -> Iterator[Case]:
     yield from dealt("PAIRS", "Moves next to what may absorb them", plans.foldable(rules, random))
     yield from dealt("ALIAS", "Operands that are needed again", plans.aliased(rules, random), True)
     for level in LEVELS:
-        yield Case("RANDOM", partial(random_graphs, rules, level))
+        yield Case("RANDOM", partial(random_graphs, rules, level), rare=level > 1)
     for oddity in ODDITIES if newest == 1 else ():
         yield Case("FILES", partial(_odd_files, rules, oddity))
 
 
-def _shapes(random: Random) -> list[tuple[Shape, int]]:
-    """Past the sizes of tiles, line buffers and narrow counters; and how thinly to try each."""
+def large_cases(rules: Rules) -> Iterator[Case]:
+    """Each operator on more than 2^20 elements, which is too slow for every round of the plan."""
+    chains = [replace(c, rare=True) for c in plans.at_size(rules, (3, 590, 600), slice(1), False)]
+    for half in (chains[::2], chains[1::2]):
+        yield from _deal("TILES", "Tensors of about 3x590x600", half, False)
+
+
+def _shapes(random: Random) -> list[tuple[Shape, slice, bool]]:
+    """Past the sizes of tiles, line buffers and narrow counters.
+
+    With each come the forms to try, and whether `core` leaves out most of the costly ones.
+    """
 
     def past(size: int) -> int:
-        return size + random.integer(3, 45)
+        return size + random.integer(3, 21)
 
+    every, even, odd = slice(None), slice(0, None, 2), slice(1, None, 2)
     return [
-        ((2, 3, past(2048)), 1),
-        ((2, past(2048), 3), 1),
-        ((1, past(256), past(256)), 2),
-        ((5, past(64), past(64)), 1),
-        ((past(256), 3, 5), 1),
-        ((past(1024), 2, 3), 2),
-        ((1, 1, past(65536)), 2),
-        ((1, past(65536), 1), 2),
-        ((1, 1, 1), 1),
-        ((3, 1, random.integer(2, 9)), 2),
-        ((3, random.integer(2, 9), 1), 2),
-        ((16, 8, 32), 2),
+        ((2, 3, past(2048)), every, False),
+        ((2, past(2048), 3), every, False),
+        ((2, past(256), past(256)), even, True),
+        ((5, past(64), past(64)), odd, False),
+        ((past(256), 3, 5), every, True),
+        ((past(1024), 2, 3), odd, True),
+        ((1, 1, past(65536)), even, False),
+        ((1, past(65536), 1), odd, False),
+        ((1, 1, 1), every, False),
+        ((3, 1, random.integer(2, 9)), even, True),
+        ((3, random.integer(2, 9), 1), odd, True),
+        ((16, 8, 32), even, True),
     ]
 
 
 def _deal(feature: str, subject: str, chains: list[Chain], keeps: bool) -> Iterator[Case]:
-    for level in LEVELS:
-        own = [
-            c for c in chains if plans.level_of_wishes(c.links[0].rule, c.links[0].wishes) == level
-        ]
+    for level, rare in product(LEVELS, (False, True)):
+        own = [chain for chain in chains if (plans.level_of(chain), chain.rare) == (level, rare)]
         count = -(-sum(len(chain.links) for chain in own) // _NODES_A_BENCH)
         for part in range(count):
             share = own[part * len(own) // count : (part + 1) * len(own) // count]
-            yield Case(feature, partial(_draft, subject, share, level, keeps))
+            yield Case(feature, partial(_draft, subject, share, level, keeps), rare)
 
 
 def _small_shapes(random: Random) -> list[Shape]:
@@ -93,8 +106,7 @@ def _draft(subject: str, chains: Sequence[Chain], level: int, keeps: bool, rando
     names = dict.fromkeys(chain.links[0].rule.name for chain in drawn)
     listed = f"{len(names)} operators" if len(names) > 8 else ", ".join(names)
     largest = max(tensor.values.size for tensor, _ in bench.observed)
-    frames = 2 if keeps or largest > _LARGE else 3
-    frames = 1 if all(chain.shape for chain in chains) and largest > _LARGE else frames
+    frames = 1 if all(chain.shape for chain in chains) and largest > _LARGE else 2
     return assemble(bench, f"{subject}, from {listed}.", frames=frames, keeps=keeps)
 
 

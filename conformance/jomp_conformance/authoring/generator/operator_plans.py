@@ -16,9 +16,14 @@ Rules = Sequence[Rule]
 _SIZING = {"strides", "dilations", "pads", "factors", "size", "steps"}
 _WORD_ENDS = {0, 1, 2, 7, 8, 15, 16, 17, 20, 24, 30, 31, 32, 33, 40, 48}
 _SHIFT_OF = {"n_in": 20, "n_out": -20}
+_RESAMPLING = {"Warp", "GridSample", "Resize"}
+_SCALING = {"Rescale", "Load", "Store", "Multiply"}
+_EPILOGUE = {"Add", "Multiply", "Rescale", "LeakyRelu", "Clip", "Store"}
 
 
-def level_of_wishes(rule: Rule, wishes: Wishes) -> int:
+def level_of(chain: Chain) -> int:
+    rule, wishes = chain.links[0].rule, chain.links[0].wishes
+
     def allows(level: int) -> bool:
         limits = {
             key: attribute_limit(rule.operator, key.partition(".")[0], level) for key in wishes
@@ -42,6 +47,12 @@ def at_landmarks(rules: Rules, random: Random) -> Iterator[Chain]:
             yield Chain([Link(rule, wishes={**size, **value})], plain=False)
         for extreme in rule.extremes:
             yield Chain([Link(rule, wishes=extreme)])
+        # A port may skip work on zeros, or lose a bit only where both ends of int32 meet.
+        for place, share in product(range(len(rule.takes)), (85, 100)):
+            zeros = {"zeros_at": place, "zeros_in_100": share}
+            yield Chain([Link(rule, wishes=zeros)], plain=True, rare=rule.costly and share < 100)
+        if rule.takes[0] != ("uint8",):
+            yield Chain([Link(rule, wishes={"ends": 1, "bits": 31})], rare=rule.costly)
 
 
 def _size_wishes(rule: Rule, name: str, span: Span, random: Random) -> Iterator[Wishes]:
@@ -69,12 +80,25 @@ def _value_wishes(rule: Rule, name: str, span: Span, random: Random) -> Iterator
             yield {key: value}
 
 
-def at_size(rules: Rules, shape: Shape, every: int = 1) -> Iterator[Chain]:
-    """Each common form of each operator on tensors of one shape, or every n-th of its forms."""
+def at_size(rules: Rules, shape: Shape, forms: slice, cheap_only: bool) -> Iterator[Chain]:
+    """The common forms of each operator on tensors of one shape."""
     for rule in rules:
-        for form in rule.forms[::every]:
+        for number, form in enumerate(rule.forms[forms] or rule.forms):
             bits = 29 if rule.saturates else 31
-            yield Chain([Link(rule, wishes=form)], shape, bits, plain=True, origin="port")
+            rare = cheap_only and rule.costly and (number > 0 or rule.name == "Grid")
+            yield Chain([Link(rule, wishes=form)], shape, bits, True, "port", rare=rare)
+
+
+def unusual_at_size(rules: Rules, shape: Shape) -> Iterator[Chain]:
+    """Tiles are powers of two, so a stride or a factor of 3 starts each in another phase."""
+    for rule in rules:
+        for name in sorted(_SIZING & rule.ranges.keys()):
+            wishes = {**rule.forms[:2][-1], **dict.fromkeys(rule.ranges[name].keys(name), 3)}
+            known = any(form.items() >= wishes.items() for form in rule.forms)
+            yield from (
+                [] if known else [Chain([Link(rule, wishes=wishes)], shape, 29, True, "port")]
+            )
+        yield Chain([Link(rule)], shape, plain=False, origin="port", rare=True)
 
 
 def _links(rules: Rules) -> list[Link]:
@@ -98,60 +122,109 @@ def fusable(rules: Rules, random: Random) -> Iterator[Chain]:
     for rule, tail in product(rules, tails):
         for head in _joins(rule, tail):
             sizes = [FINE] * rule.rounds + [COARSE] * rule.saturates
-            common = tail.rule.elementwise or rule.gives == ("uint8",) or tail.rule.name == "Conv"
-            for bits, plain in product(sizes, (True, False) if common else (None,)):
-                yield Chain([head, tail], bits=bits, plain=plain)
-            if common and _computes(rule) and tail.place == 0:
+            names = rule.name, tail.rule.name
+            usual = _is_usual(*names) and (tail.place == 0 or not rule.costly)
+            if tail.rule.costly:
+                yield from (Chain([head, tail], bits=bits, rare=not usual) for bits in sizes)
+                continue
+            for bits, plain in product(sizes, (True,) if rule.costly else (True, False)):
+                yield Chain([head, tail], bits=bits, plain=plain, rare=not usual)
+            # A port may fuse one form of a node alone, such as a Clip at 0 or a gain by channel.
+            if tail.place == 0 and tail.rule.elementwise and not rule.costly and rule.saturates:
+                for form in (form for form in tail.rule.forms[1:] if form):
+                    links = [
+                        replace(head, wishes=random.choice(rule.forms)),
+                        replace(tail, wishes=form),
+                    ]
+                    rare = rule.name not in ("Conv", "Add")
+                    yield Chain(links, bits=random.choice(sizes), plain=True, rare=rare)
+            if _computes(rule) and tail.place == 0:
                 # Ports fuse most into a convolution, and so that has both kinds of second reader.
                 for as_output in (True, False) if "Conv" in rule.name else (None,):
-                    yield Chain([head, tail], plain=True, witness="between", as_output=as_output)
+                    yield Chain([head, tail], None, 20, True, None, "between", as_output, not usual)
+
+
+def _is_usual(first: str, second: str) -> bool:
+    """Whether trained models have the two in a row, so that ports have a reason to fuse them."""
+    if {first, second} & _RESAMPLING:
+        return bool({first, second} & _SCALING) or second in ("Add", "Conv")
+    return (
+        first not in ("Maximum", "Lookup") and second not in ("Maximum", "Lookup")
+    ) or first == "Conv"
 
 
 def triples(rules: Rules, random: Random) -> Iterator[Chain]:
-    """Two element-wise nodes after a Conv, and a sample of those after other nodes."""
+    """Two element-wise nodes after a Conv, and after another node that rounds and saturates."""
     tails = [Link(rule) for rule in rules if rule.elementwise and "int32" in rule.takes[0]]
-    heads = [rule for rule in rules if rule.rounds and rule.saturates]
+    heads = [rule for rule in rules if rule.rounds and rule.saturates and not rule.costly]
+    conv = next(rule for rule in heads if rule.name == "Conv")
     for second, third in product(tails, tails):
         if "int32" in second.rule.gives:
-            conv = next(rule for rule in heads if rule.name == "Conv")
-            for head in (conv, random.choice(heads)):
-                yield Chain([Link(head), second, third], bits=random.choice((FINE, COARSE)))
+            usual = {second.rule.name, third.rule.name} <= _EPILOGUE and second != third
+            sizes = random.shuffled((FINE, COARSE))
+            pointwise = Link(conv, wishes=conv.forms[0])
+            yield Chain([pointwise, second, third], bits=sizes[0], rare=not usual)
+            other = pointwise if usual else Link(random.choice(heads))
+            yield Chain([other, second, third], bits=sizes[1], rare=True)
 
 
 def other_pairs(rules: Rules, random: Random) -> Iterator[Chain]:
     """Every pair that `fusable` leaves, joined end to end where nothing is lost on the way."""
-    left: list[tuple[Link, Link]] = []
+    pairs: dict[bool, list[tuple[Link, Link]]] = {False: [], True: []}
     for rule, tail in product(rules, _links(rules)):
         fused = (rule.rounds or rule.saturates) and _computes(tail.rule)
         if not fused or tail.place in tail.rule.prefers:
-            left += [(head, tail) for head in _joins(rule, tail)]
-    left = random.shuffled(left)
+            # Moves melt into each other and into convolutions, and rarely into anything else.
+            melting = all(x.name == "Conv" or _moves(x) for x in (rule, tail.rule))
+            rare = tail.place > 0 or not melting
+            pairs[rare] += [(head, tail) for head in _joins(rule, tail)]
+    for rare, left in pairs.items():
+        for links in _end_to_end(random.shuffled(left)):
+            yield Chain(links, bits=random.choice((13, 21, 30)), rare=rare)
+
+
+def _moves(rule: Rule) -> bool:
+    return rule.view is not None and not rule.elementwise
+
+
+def _end_to_end(left: list[tuple[Link, Link]]) -> Iterator[list[Link]]:
     while left:
-        links = list(left.pop())
-        while len(links) < 3 and links[-1].rule.gives == ("int32",) and not links[1].place:
-            following = (
-                pair
-                for pair in left
-                if pair[0].rule is links[-1].rule and pair[1].place not in pair[1].rule.prefers
-            )
-            if (pair := next(following, None)) is None:
-                break
+        first, second = left.pop()
+        passes_on = (
+            second.rule.gives == ("int32",) and second.place == 0 and second.rule.name != "Grid"
+        )
+        following = (
+            pair
+            for pair in left
+            if passes_on
+            and pair[0].rule is second.rule
+            and pair[1].place not in pair[1].rule.prefers
+        )
+        if pair := next(following, None):
             left.remove(pair)
-            links.append(pair[1])
-        yield Chain(links, bits=random.choice((13, 21, 30)))
+        yield [first, second, *(pair[1:] if pair else ())]
 
 
 def foldable(rules: Rules, random: Random) -> Iterator[Chain]:
-    """Each form of a node that moves elements, before and after the nodes that it may melt into."""
-    movers = [rule for rule in rules if rule.view is not None and not rule.elementwise]
+    """Each form of a node that moves elements, before the nodes that it may melt into."""
     conv = next(rule for rule in rules if rule.name == "Conv")
-    for rule in movers:
+    unpadded = {**conv.forms[1], **{f"pads.{side}": 0 for side in range(4)}}
+    for rule in filter(_moves, rules):
         for form in (form for form in rule.forms if not form.get("uint8")):
             mover = Link(rule, wishes={"int32": 1, **form})
-            for kernel in conv.forms[:3]:
-                yield Chain([mover, Link(conv, wishes=kernel)], bits=20, plain=True)
+            for number, kernel in enumerate(
+                (conv.forms[1], unpadded, conv.forms[0], conv.forms[2])
+            ):
+                rare = number > (rule.name == "Pad")
+                yield Chain([mover, Link(conv, wishes=kernel)], bits=20, plain=True, rare=rare)
             for other in rule.forms if not rule.prefers else ():
-                yield Chain([mover, Link(rule, wishes=other)], bits=random.choice((9, 30)))
+                links = [mover, Link(rule, wishes=other)]
+                yield Chain(links, bits=random.choice((9, 30)), rare=other != form and rule.costly)
+    shuffles = [rule for rule in rules if "size" in rule.ranges]
+    for first, second, sizes in product(shuffles, shuffles, ((2, 2), (2, 4), (4, 2))):
+        wishes = [{"size": size, "int32": 1} for size in sizes]
+        links = [Link(first, wishes=wishes[0]), Link(second, wishes=wishes[1])]
+        yield Chain(links, (16 if second.name == "PixelShuffle" else 2, 4, 8), 30)
 
 
 def aliased(rules: Rules, random: Random) -> Iterator[Chain]:
@@ -164,7 +237,12 @@ def aliased(rules: Rules, random: Random) -> Iterator[Chain]:
         yield replace(alone, origin="port", witness="operands", as_output=True)
         yield replace(alone, origin="node", witness="operands", as_output=True)
         yield replace(alone, origin="node", witness="operands", as_output=False)
-        yield replace(alone, origin="constant")
+        for form in rule.forms[: 1 if rule.costly else 2]:
+            yield replace(alone, links=[Link(rule, wishes=form)], origin="constant")
+        yield replace(alone, witness="siblings")
+        yield replace(
+            alone, origin="constant", witness="operands", as_output=False, rare=rule.costly
+        )
         if rule.elementwise:
             yield replace(alone, origin="parameter", shape=(9, 1, 1))
         if len(rule.takes) > 1 and "int32" in rule.takes[0]:

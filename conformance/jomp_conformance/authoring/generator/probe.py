@@ -6,6 +6,7 @@ from typing import Literal
 
 import numpy as np
 
+from jomp_codec.fixed_point import INT32_MAX, INT32_MIN
 from jomp_codec.levels import attribute_limit
 from jomp_codec.operators import Operator
 from jomp_conformance.authoring.generator.bench import OPERANDS, Bench, Shape, Tensor
@@ -40,6 +41,8 @@ class Rule:
     saturates: bool = False
     elementwise: bool = False
     """Ports fuse such a node into the one before it, and compute it in place."""
+    costly: bool = False
+    """Runtimes take long to load it, so `core` has it in few chains."""
     view: Wishes | None = None
     """The form whose output a port may take for a view of the input, without a copy."""
     prefers: Mapping[int, tuple[int, int]] = field(default_factory=dict)
@@ -109,6 +112,10 @@ class Probe:
         if place in self.given:
             return self.given[place]
         shape, bench = shape or self.shape, self.bench
+        if self.wishes.get("zeros_at") == place:
+            values = values * (self.random.integers(0, 99, COUNT) >= self.wishes["zeros_in_100"])
+        if self.wishes.get("ends"):
+            values = np.resize((INT32_MIN, INT32_MAX, INT32_MIN, INT32_MIN + 1, -1, 0, 1), COUNT)
         limits = np.iinfo(dtype)
         values = np.clip(values, limits.min, limits.max)
         if self.origin == "parameter" and shape[1:] == (1, 1) and dtype == "int32":

@@ -54,9 +54,13 @@ def generate_suite(
     count: int | None = None,
     operator_set: int = 1,
     name: str | None = None,
+    two_frames: bool = False,
     progress: Callable[[int, int], None] = lambda done, total: None,
 ) -> Suite:
-    """`count` cases, or else one round of the plan. The seed may be any text."""
+    """`count` cases, or else one round of the plan. The seed may be any text.
+
+    With `two_frames`, no stream has only one, whose picture hash would be the vector's MD5.
+    """
     _refuse_to_replace(out)
     total = count or len(plan(seed, 0, operator_set))
     cases = (case for number in numbers() for case in plan(seed, number, operator_set))
@@ -64,7 +68,8 @@ def generate_suite(
     with files.atomic_folder(out, marker=SUITE_FILE) as folder:
         for number, case in enumerate(islice(cases, total)):
             progress(number, total)
-            vectors += make_case(case, Random(seed, operator_set, number), folder, f"{number:03}")
+            random = Random(seed, operator_set, number)
+            vectors += make_case(case, random, folder, f"{number:03}", two_frames=two_frames)
         suite = Suite(
             name=name or f"generated-{seed}"[:200],
             description=f"{total} generated cases of operator set {operator_set}.",
@@ -75,13 +80,20 @@ def generate_suite(
 
 
 def make_case(
-    case: Case, random: Random, folder: Path, label: str, suffix: str = ""
+    case: Case,
+    random: Random,
+    folder: Path,
+    label: str,
+    suffix: str = "",
+    *,
+    two_frames: bool = False,
 ) -> Iterator[Vector]:
     """Write its bundle and streams into a suite's folder. `label` tells it from other cases."""
     _log.debug("making case %s, of %s", label, case.feature)
     draft, model = case.draw(random), f"{BUNDLES}/case-{label.lower()}"
     bundle = write_draft(draft, folder / model, random)
-    for number, stream in enumerate(draft.streams(bundle)):
+    for number, made in enumerate(draft.streams(bundle)):
+        stream = made.doubled if two_frames and made.doubled else made
         feature = case.feature if stream.md5 is None or case.feature != "BAD" else "CONTROL"
         name = f"{feature}_{label}_{_letters(number)}{suffix}"
         path = folder / VECTORS / f"{name}.jomp"

@@ -59,6 +59,7 @@ def for_scaling(
     steps = ((2 * result + 1 << shift) // (2 * multiplier) for result in results)
     special = [step + nudge for step in steps for nudge in (0, 1)]
     special += [near_tie(random, multiplier, shift, reach, n) for n in (0, 0, 0, 0, -1, -1, 1)]
+    special += [multiplier + 2] * 2  # see `brink`
     return mixed(random, reach, [*special, INT32_MIN, INT32_MAX] if limits else special)
 
 
@@ -74,6 +75,12 @@ def near_tie(random: Random, factor: int, shift: int, bits: int, miss: int) -> i
     modulus = 1 << shift - twos
     residue = (modulus // 2 + miss) * pow(factor >> twos, -1, modulus) % modulus
     return anywhere // modulus * modulus + residue
+
+
+def brink(odd: int) -> tuple[int, int]:
+    """A multiplier m and a long shift for which m * (m + 2) is one short of a tie, at odd^2 / 2."""
+    zeros = 31 - odd.bit_length()
+    return (odd << zeros) - 1, 2 * zeros + 1
 
 
 def factor_of(random: Random, bits: int) -> int:

@@ -1,7 +1,7 @@
 """The other operators that work element by element."""
 
 from collections.abc import Callable
-from typing import cast
+from typing import Any, cast
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from jomp_conformance.authoring.generator.bench import Shape, Tensor
 from jomp_conformance.authoring.generator.probe import Probe
 from jomp_conformance.authoring.generator.rules import rule
 from jomp_conformance.authoring.generator.values import (
+    brink,
     clamp,
     factor_of,
     for_scaling,
@@ -26,10 +27,11 @@ from jomp_conformance.authoring.generator.values import (
 _SAME, _BY_CHANNEL, _ONE_CHANNEL, _SCALAR, _CROSSED = (
     int(digits, 3) for digits in ("000", "022", "200", "222", "112")
 )
-_BINARY = {
+_BROADCASTS = tuple({"broadcast": way} for way in range(27))
+_BINARY: dict[str, Any] = {
     "takes": (("int32",), ("int32",)),
     "forms": tuple({"broadcast": way} for way in (_SAME, _BY_CHANNEL, _ONE_CHANNEL, _CROSSED)),
-    "extremes": tuple({"broadcast": way} for way in range(27)),
+    "extremes": _BROADCASTS,
     "elementwise": True,
 }
 
@@ -60,7 +62,15 @@ rule(Subtract, saturates=True, **_BINARY)(_alike(Subtract()))
 rule(Maximum, **_BINARY)(_alike(Maximum()))
 
 
-@rule(Multiply, rounds=True, saturates=True, **_BINARY)
+_WIDEST_PRODUCTS = (
+    *({"shift": shift, "ends": 1, "broadcast": _SAME} for shift in (0, 31, 32, 62)),
+    dict(zip(("factor", "shift"), brink(32765), strict=True), broadcast=_SAME, bits=29),
+)
+
+
+@rule(
+    Multiply, rounds=True, saturates=True, **_BINARY | {"extremes": _BROADCASTS + _WIDEST_PRODUCTS}
+)
 def multiply(probe: Probe) -> Tensor:
     random, shapes = probe.random, broadcast_shapes(probe)
     shift = probe.attribute("shift", (20,))
@@ -73,10 +83,10 @@ def multiply(probe: Probe) -> Tensor:
         total = probe.bits + shift + 1
     # One factor is common in the one operand, and the other operand has its ties.
     other_bits = clamp(total - bits, 1, 31)
-    factor = random.sign() * factor_of(random, other_bits)
+    factor = probe.choose("factor", (random.sign() * factor_of(random, other_bits),))
     values = [
         for_scaling(random, factor, shift, probe.bits),
-        mixed(random, other_bits, [factor] * 9),
+        mixed(random, other_bits, [factor] * 20),
     ]
     a, b = (probe.operand(p, values[p ^ first], shapes[p]) for p in (0, 1))
     return probe.add(Multiply(shift=shift), a, b)
@@ -98,7 +108,7 @@ def absolute(probe: Probe) -> Tensor:
 
 @rule(
     Clip,
-    forms=({"low": 0, "high": INT32_MAX}, {}),
+    forms=({"low": 0, "high": INT32_MAX}, {}, {"low": 0}, {"low": INT32_MIN}),
     extremes=(
         {"low": INT32_MIN, "high": INT32_MAX, "bits": 31},
         {"low": 5, "high": 5},
@@ -112,13 +122,17 @@ def absolute(probe: Probe) -> Tensor:
 def clip(probe: Probe) -> Tensor:
     random, wishes = probe.random, probe.wishes
     bounds = [wishes[key] for key in ("low", "high") if key in wishes]
-    bits = max([probe.bits, *(abs(bound).bit_length() + 1 for bound in bounds)])
-    x = probe.operand(0, mixed(random, bits, (b + nudge for b in bounds for nudge in (-1, 0, 1))))
+    bits = max(
+        [probe.bits, *(abs(bound).bit_length() + 1 for bound in bounds if abs(bound) < INT32_MAX)]
+    )
+    x = probe.operand(0, mixed(random, bits, (b + n for b in bounds for n in (-1, 0, 1))))
     # Now and then both bounds have one sign, and so keep out the zeros of a later padding.
     shares = random.choice(((15, 85), (15, 85), (65, 95), (5, 35)))
     low, high = (quantile(x.values, share) for share in shares)
-    if probe.plain and not bounds and random.chance(50):
+    if probe.plain and not bounds and random.chance(30):
         low, high = 0, INT32_MAX
+    elif wishes.get("low") == 0:
+        high = quantile(x.values, 85)
     low, high = wishes.get("low", min(low, wishes.get("high", low))), wishes.get("high", high)
     return probe.add(Clip(low=low, high=max(low, high)), x)
 

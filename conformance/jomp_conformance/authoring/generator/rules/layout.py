@@ -23,6 +23,11 @@ _SHUFFLE = {
 _PERMUTED, _RUN, _REVERSED, _REPEATED, _SWAPPED, _ALL, _ONE, _EVERY_OTHER = range(8)
 
 
+def strided(side: int, stride: int) -> int:
+    """How many results to ask for along a side, so that a long stride needs no huge input."""
+    return min(side, max(2 * side // stride, 3))
+
+
 def any_operand(
     probe: Probe, shape: Shape | None = None, dtype: str = "int32", place: int = 0
 ) -> Tensor:
@@ -91,7 +96,7 @@ def crop(probe: Probe) -> Tensor:
         if probe.wishes.get("deep"):
             before, after = size - min(size, 3), size - min(size, 3)
         if not probe.given:
-            kept = size if step <= 2 and not probe.wishes.get("deep") else min(size, 3)
+            kept = min(size, 3) if probe.wishes.get("deep") else strided(size, step)
             size = before + (kept - 1) * step + random.integer(1, step) + after
         elif before + after > size // 2:
             before, after = min(before, size // 3), 0
@@ -118,7 +123,7 @@ def _far(random: Random, size: int) -> int:
 
 @rule(
     Pad,
-    forms=tuple({"mode": mode} for mode in range(4)),
+    forms=(*({"mode": mode} for mode in range(4)), {"mode": CONSTANT, "value": 0}),
     extremes=(
         *(
             {"mode": mode, f"pads.{axis}": pad, f"pads.{axis + 2}": pad}
@@ -181,7 +186,9 @@ def shrunk(side: int, factor: int) -> int:
 def pixel_shuffle(probe: Probe) -> Tensor:
     channels, height, width = probe.shape
     size = _block_size(probe, 2 if channels % 4 == 0 else 3 if channels % 9 == 0 else 1)
-    outputs = 1 if size > 11 else channels if size < 3 and channels < 9 else max(channels // 4, 2)
+    outputs = (
+        1 if size > 11 else channels if size < 3 and channels < 9 else max(channels // size**2, 2)
+    )
     shape = outputs * size**2, shrunk(height, size), shrunk(width, size)
     return probe.add(PixelShuffle(size=size), any_operand(probe, shape, probe.dtype()))
 
@@ -190,6 +197,8 @@ def pixel_shuffle(probe: Probe) -> Tensor:
 def pixel_unshuffle(probe: Probe) -> Tensor:
     channels, height, width = probe.shape
     size = _block_size(probe, height, width)
-    inputs = 1 if size > 11 else channels if size < 3 and channels < 9 else max(channels // 4, 2)
+    inputs = (
+        1 if size > 11 else channels if size < 3 and channels < 9 else max(channels // size**2, 2)
+    )
     shape = inputs, shrunk(height, size) * size, shrunk(width, size) * size
     return probe.add(PixelUnshuffle(size=size), any_operand(probe, shape, probe.dtype()))

@@ -50,6 +50,7 @@ def _flows(random: Random, side: int, precision: int) -> np.ndarray:
     ),
     rounds=True,
     saturates=True,
+    costly=True,
     prefers=_POSITIONS,
 )
 def warp(probe: Probe) -> Tensor:
@@ -77,6 +78,7 @@ def _factors(rows: int, columns: int, bilinear: int, **others: int) -> dict[str,
         for bilinear, bits in ((0, 31), (1, 31), (1, 9))
     ),
     rounds=True,
+    costly=True,
     view=_factors(1, 1, 1),
 )
 def resize(probe: Probe) -> Tensor:
@@ -88,7 +90,11 @@ def resize(probe: Probe) -> Tensor:
     return probe.add(Resize(factors=(rows, columns), bilinear=bilinear), x)
 
 
-@rule(Grid, forms=tuple({"align_corners": a, "spacing": s} for a in (0, 1) for s in (0, 1)))
+@rule(
+    Grid,
+    forms=tuple({"align_corners": a, "spacing": s} for a, s in ((0, 0), (1, 0), (1, 1), (0, 1))),
+    costly=True,
+)
 def grid(probe: Probe) -> Tensor:
     align_corners, spacing = probe.choose("align_corners", (0, 1)), probe.choose("spacing", (0,))
     return probe.add(Grid(align_corners=align_corners, spacing=spacing), any_operand(probe))
@@ -115,13 +121,19 @@ def _places(random: Random, sides: tuple[int, int], precision: int) -> np.ndarra
         {"align_corners": 0, "zeros": 1, "precision": 0},
         {"align_corners": 1, "zeros": 0, "precision": 6},
     ),
-    extremes=tuple(
-        {"align_corners": align_corners, "zeros": zeros, "precision": precision, "bits": 31}
-        for align_corners in (0, 1)
-        for zeros in (0, 1)
-        for precision in (0, 1, 15)
+    extremes=(
+        *(
+            {"align_corners": align_corners, "zeros": zeros, "precision": precision, "bits": 31}
+            for align_corners in (0, 1)
+            for zeros in (0, 1)
+            for precision in (0, 15)
+        ),
+        # Only in so small a tensor does the clipping of the grid show.
+        {"align_corners": 1, "zeros": 1, "precision": 9, "side": 2},
+        {"align_corners": 0, "zeros": 1, "precision": 9, "side": 1},
     ),
     rounds=True,
+    costly=True,
     prefers=_POSITIONS,
 )
 def grid_sample(probe: Probe) -> Tensor:
@@ -129,7 +141,7 @@ def grid_sample(probe: Probe) -> Tensor:
     random, (channels, height, width) = probe.random, probe.shape
     precision = probe.attribute("precision", (0, 6, 8, 15))
     other = [side + random.choice((0, 1, 2)) * (side > 1) for side in (height, width)]
-    x = any_operand(probe, (channels, other[0], other[1]))
+    x = any_operand(probe, (channels, *(probe.choose("side", (side,)) for side in other)))  # type: ignore[arg-type]
     places = probe.operand(1, _places(random, x.shape[1:], precision), (2, height, width))
     align_corners, zeros = (probe.choose(key, (0, 1)) for key in ("align_corners", "zeros"))
     sampling = GridSample(align_corners=align_corners, precision=precision, zeros=zeros)

@@ -7,6 +7,7 @@ from jomp_conformance.authoring.generator.probe import Probe
 from jomp_conformance.authoring.generator.rules import rule
 from jomp_conformance.authoring.generator.values import (
     COUNT,
+    brink,
     centred,
     clamp,
     factor_of,
@@ -45,7 +46,13 @@ def _scale(probe: Probe, exponent: int) -> tuple[int, int]:
 @rule(
     Rescale,
     forms=({"multiplier": 1}, {}),
-    extremes=(_IDENTITY, {"multiplier": -1, "shift": 0, "bits": 32}),
+    extremes=(
+        _IDENTITY,
+        *({"multiplier": m, "shift": 0, "bits": 33} for m in (-1, 2, 2**16, 2**30, -INT32_MAX)),
+        *({"multiplier": 1, "shift": s, "bits": 31, "ends": s % 2} for s in (1, 8, 30, 31, 32)),
+        dict(zip(("multiplier", "shift"), brink(1021), strict=True), bits=20),
+        {"multiplier": 2**9, "shift": 9, "bits": 31},
+    ),
     rounds=True,
     saturates=True,
     elementwise=True,
@@ -62,7 +69,12 @@ def rescale(probe: Probe) -> Tensor:
 @rule(
     Store,
     gives=("uint8",),
-    extremes=(_IDENTITY, {**_IDENTITY, "zero": 255}, {"multiplier": -1, "shift": 0}),
+    extremes=(
+        _IDENTITY,
+        {**_IDENTITY, "zero": 255},
+        dict(zip(("multiplier", "shift"), brink(13), strict=True), zero=128),
+        *({"multiplier": m, "shift": s} for m, s in ((-1, 0), (2**20 + 1, 17), (INT32_MAX, 0))),
+    ),
     rounds=True,
     elementwise=True,
 )
