@@ -1,7 +1,9 @@
-"""Remakes the shipped suites from their recipes: `python -m jomp_conformance.authoring.remake`."""
+"""Remakes the newest shipped suites: `python -m jomp_conformance.authoring.remake MEDIA`."""
 
 import argparse
+import shutil
 import sys
+from collections.abc import Iterator
 from functools import cache
 from pathlib import Path
 from typing import Literal
@@ -9,110 +11,145 @@ from typing import Literal
 import jomp_streams
 from jomp_codec import files
 from jomp_codec.bitstream import StreamReader
+from jomp_codec.bundle import Bundle
 from jomp_codec.errors import JompError
-from jomp_conformance.authoring.stress.bundles import write_stress_bundles
-from jomp_conformance.authoring.vectors import VECTORS, Plan
-from jomp_conformance.coverage.measure import all_corners
-from jomp_conformance.coverage.mutation.score import score
+from jomp_conformance.authoring.creation import BUNDLES
+from jomp_conformance.authoring.generator.limit_cases import costly_cases
+from jomp_conformance.authoring.generator.operator_cases import large_cases
+from jomp_conformance.authoring.generator.randomness import Random
+from jomp_conformance.authoring.generator.rules import all_rules
+from jomp_conformance.authoring.generator.suites import RECIPE_KIND, make_case, plan
+from jomp_conformance.authoring.vectors import VECTORS, Plan, corners_of
+from jomp_conformance.coverage.measure import all_corners, measure
 from jomp_conformance.formats.documents import Document
-from jomp_conformance.formats.suite import SHIPPED_SUITES, DriftSource, Suite, Vector, load_suite
+from jomp_conformance.formats.suite import SHIPPED_FILES, DriftSource, Suite, Vector, load_suite
 
 SUITES = Path(jomp_streams.__file__).parent / "suites"
-RECIPES = SUITES / "recipes.toml"
+RECIPES = SUITES / "recipes-2.toml"
+_MEASURED_FRAMES = 1000
+"""The instrumented reference would take minutes over a stream of more frames."""
 
 _open_model = cache(jomp_streams.open_model)
 
+Entry = tuple[str, Vector]
+"""A vector, after the name of the smallest suite that holds it."""
+
 
 class ShippedPlan(Plan):
-    suite: Literal["smoke", "core", "full"] = "core"
+    suite: Literal["smoke", "core", "full", "set2"] = "core"
     """The smallest suite that holds it."""
 
 
 class Recipes(Document):
     format_version: Literal[1] = 1
     version: str
+    seed: str = ""
+    """Of the generated vectors."""
     descriptions: dict[str, str]
-    drift: DriftSource
+    drift: DriftSource | None = None
     vector: list[ShippedPlan]
 
 
-def remake(media: Path, *, everything: bool = False) -> None:
+def remake(media: Path, *, generate: list[int]) -> None:
+    """Version 1 is only read. Of the rest, only what is new, changed or named here is made."""
     recipes = files.read_model(RECIPES, Recipes)
-    stress = write_stress_bundles(jomp_streams.STRESS_BUNDLES)
-    present = jomp_streams.model_names()
-    missing = {p.model for p in recipes.vector} - {*present, *(b.manifest.name for b in stress)}
-    if missing:
-        print(f"left out, for want of a bundle: {', '.join(sorted(missing))}", file=sys.stderr)
-    plans = [plan for plan in recipes.vector if plan.model not in missing]
-    former = None if everything or not (SUITES / "full.json").exists() else load_suite("full")
-    made = {plan.name: _vector(plan, media, former) for plan in plans}
-    # Nothing is replaced until every vector is made, so that a failure leaves sound suites.
-    for vector, data in made.values():
-        files.write_bytes(SUITES / vector.stream, data)
-    for size, name in enumerate(SHIPPED_SUITES):
-        chosen = {p.name: made[p.name][0] for p in plans if SHIPPED_SUITES.index(p.suite) <= size}
+    names = {key.partition("@")[0]: file for key, file in SHIPPED_FILES.items()}
+    targets = {name: SUITES / names[name] for name in recipes.descriptions if name in names}
+    former: dict[str, Entry] = {}
+    for name in (name for name, file in targets.items() if file.exists()):
+        former = {vector.name: (name, vector) for vector in load_suite(name).vectors} | former
+    entries = [*_released(), *((p.suite, _vector(p, media, former)) for p in recipes.vector)]
+    for operator_set in (1, 2):
+        kept = [e for e in former.values() if _generated_for(e) == operator_set]
+        entries += _generated(recipes, operator_set) if operator_set in generate else kept
+    for name, file in targets.items():
+        parts = ("core", "full") if name == "full" else (name,)
         suite = Suite(
             name=name,
-            version=recipes.version,
+            version="1" if name == "set2" else recipes.version,
             description=recipes.descriptions[name],
-            vectors=tuple(chosen.values()),
-            corners=all_corners(),
-            drift=recipes.drift if recipes.drift.vector in chosen else None,
+            vectors=tuple(vector for part in parts for own, vector in entries if own == part),
+            corners={} if name == "set2" else all_corners(),
+            drift=None if name == "set2" else load_suite("core@1").drift,
         )
-        files.write_text(SUITES / f"{name}.json", suite.to_json())
-    for path in (SUITES / VECTORS).glob("*.jomp"):
-        if path.stem not in made:
-            path.unlink()
+        files.write_text(file, suite.to_json())
+    used = {SUITES / part for _, vector in entries for part in (vector.stream, vector.model)}
+    for path in {*SUITES.glob(f"{VECTORS}/*"), *SUITES.glob(f"{BUNDLES}/*")} - used:
+        shutil.rmtree(path) if path.is_dir() else path.unlink()
 
 
-def _vector(plan: Plan, media: Path, former: Suite | None) -> tuple[Vector, bytes]:
+def _released() -> Iterator[Entry]:
+    full, core = load_suite("full@1"), {vector.name for vector in load_suite("core@1").vectors}
+    for vector in full.vectors:
+        leveled = vector.model_copy(update={"level": full.level_of(vector)})
+        yield "core" if vector.name in core else "full", leveled
+
+
+def _vector(recipe: Plan, media: Path, former: dict[str, Entry]) -> Vector:
     """A stream stays as it is while its recipe and its bundle's id do."""
-    bundle = _open_model(plan.model)
-    old = next((v for v in former.vectors if v.name == plan.name), None) if former else None
-    if former and old and old.recipe == plan.stated["recipe"] and (SUITES / old.stream).exists():
-        data = former.stream_path(old).read_bytes()
-        if old.valid and StreamReader(data).header.bundle_id == bundle.id:
-            if former.corners == all_corners():
-                return old.model_copy(update=plan.stated), data
-            return plan.vector(bundle, data), data
-    print(f"making {plan.name}", file=sys.stderr)
-    data = plan.make(bundle, media)
-    return plan.vector(bundle, data), data
+    bundle, path = _open_model(recipe.model), SUITES / recipe.stream
+    _, old = former.get(recipe.name, ("", None))
+    same = old and old.recipe == recipe.stated["recipe"] and path.exists()
+    if old and same and StreamReader(path.read_bytes()).header.bundle_id == bundle.id:
+        return old.model_copy(update=recipe.stated)
+    print(f"making {recipe.name}", file=sys.stderr)
+    data = recipe.make(bundle, media)
+    vector = recipe.vector(bundle, data)
+    files.write_bytes(path, data)
+    return vector
 
 
-def _figures() -> bool:
-    """Print what the manual quotes. True if `core` leaves no corner and no mistake out."""
-    for suite in map(load_suite, SHIPPED_SUITES):
-        reached = {corner for vector in suite.vectors for corner in vector.corners}
-        size = sum(suite.stream_path(vector).stat().st_size for vector in suite.vectors)
-        invalid = sum(not vector.valid for vector in suite.vectors)
-        print(
-            f"{suite.name}: {len(suite.vectors)} vectors ({invalid} invalid), {size:,} bytes, "
-            f"{len(reached)} of {len(suite.corners)} corners"
-        )
-    core = load_suite("core")
-    result = score(core, core.vectors)
-    print(result.summary(core.name))
-    unreached = core.corners.keys() - {c for vector in core.vectors for c in vector.corners}
-    missed = [*sorted(unreached), *(mutant.name for mutant in result.survivors)]
-    if missed:
-        print(f"core misses {', '.join(missed)}")
-    return not missed
+def _generated_for(entry: Entry) -> int | None:
+    name, vector = entry
+    return None if vector.recipe["kind"] != RECIPE_KIND else 2 if name == "set2" else 1
+
+
+def _generated(recipes: Recipes, operator_set: int) -> Iterator[Entry]:
+    """One round of the plan. The instrumented reference decodes each stream, as a check too."""
+    cases = plan(recipes.seed, 0, operator_set)
+    if operator_set == 1:
+        rules = [rule for rule in all_rules().values() if rule.operator_set == 1]
+        cases += [*costly_cases(), *large_cases(rules)]
+    for number, case in enumerate(cases):
+        label = f"{number:03}" if operator_set == 1 else f"S{number:02}"
+        random = Random(recipes.seed, operator_set, number)
+        vectors = list(make_case(case, random, SUITES, label, f"_JOMP_{recipes.version}"))
+        print(f"made {vectors[0].name}", file=sys.stderr)
+        if operator_set == 2:
+            yield from (("set2", vector) for vector in vectors)
+            continue
+        bundle = Bundle.open(SUITES / vectors[0].model)
+        yield from (("full" if case.rare else "core", _measured(bundle, v)) for v in vectors)
+
+
+def _measured(bundle: Bundle, vector: Vector) -> Vector:
+    if len(vector.frame_md5s) > _MEASURED_FRAMES:
+        return vector
+    found = measure(bundle, (SUITES / vector.stream).read_bytes(), vector.name)
+    if (found.md5, not found.rejection) != (vector.md5, vector.valid):
+        raise JompError(f"the reference decoder fails {vector.name}")
+    return vector.model_copy(update={"corners": corners_of(found)})
 
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     add = parser.add_argument
     add("media", type=Path, help="the folder of the files that CREDITS.md lists")
-    add("--all", action="store_true", help="also remake streams whose recipe and bundle stand")
-    add("--no-figures", action="store_true", help="do not count corners and caught mistakes")
+    add(
+        "--generate",
+        type=int,
+        action="append",
+        default=[],
+        metavar="SET",
+        help="also generate the vectors of this operator set again",
+    )
     arguments = parser.parse_args()
     try:
-        remake(arguments.media, everything=arguments.all)
-        return 0 if arguments.no_figures or _figures() else 1
+        remake(arguments.media, generate=arguments.generate)
     except JompError as error:
         print(f"remake: {error}", file=sys.stderr)
         return error.exit_status
+    return 0
 
 
 if __name__ == "__main__":

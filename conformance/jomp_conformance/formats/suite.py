@@ -21,6 +21,8 @@ SHIPPED_FILES = {
     "smoke@1": "smoke.json",
     "core@1": "core.json",
     "full@1": "full.json",
+    "core@2": "core-2.json",
+    "full@2": "full-2.json",
 }
 """Every released version, oldest first. A name without a version means the newest."""
 DEFAULT_SUITE = "core"
