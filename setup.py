@@ -3,6 +3,7 @@
 from pathlib import Path
 
 from setuptools import Extension, setup
+from setuptools.command.bdist_wheel import bdist_wheel
 from setuptools.command.build_ext import build_ext
 from setuptools.errors import BaseError, CCompilerError
 
@@ -28,6 +29,19 @@ class BuildKernels(build_ext):
         return []
 
 
+class WheelForAnyPython(bdist_wheel):
+    """The library never calls Python, so one wheel for each platform serves every version."""
+
+    def get_tag(self) -> tuple[str, str, str]:
+        return "py3", "none", super().get_tag()[2]
+
+    def write_wheelfile(self, *arguments: str, **options: str) -> None:
+        # Other versions of Python do not find `_kernels.cpython-311-x86_64-linux-gnu.so`.
+        for library in list(Path(self.bdist_dir).glob("jomp_runtimes/native/_kernels.*")):
+            library.replace(library.with_name(f"_kernels{library.suffix}"))
+        super().write_wheelfile(*arguments, **options)
+
+
 def files(pattern: str) -> list[str]:
     return sorted(path.as_posix() for path in SOURCES.rglob(pattern))
 
@@ -35,4 +49,4 @@ def files(pattern: str) -> list[str]:
 kernels = Extension(
     "jomp_runtimes.native._kernels", files("*.c"), depends=files("*.h"), optional=True
 )
-setup(ext_modules=[kernels], cmdclass={"build_ext": BuildKernels})
+setup(ext_modules=[kernels], cmdclass={"build_ext": BuildKernels, "bdist_wheel": WheelForAnyPython})
