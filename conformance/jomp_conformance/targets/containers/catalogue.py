@@ -91,13 +91,11 @@ RECIPES = {
 
 
 def nvidia_target(image: str, *providers: str) -> ContainerTarget:
-    # CUDA's provider has no ConvInteger, which the int32 profile avoids. TF32 would make the FP32
-    # baseline drift for a reason of our choosing. TensorRT leaves what it lacks to CUDA.
-    options = {
-        "profile": "int32",
-        "providers": [*providers, "CUDAExecutionProvider"],
-        "provider_options": {"CUDAExecutionProvider": {"use_tf32": 0}},
-    }
+    # TF32 or FP16 would make the FP32 baseline drift for a reason of our choosing. TensorRT has no
+    # option for TF32, so the runtime sets a variable. It leaves to CUDA what it lacks itself.
+    settings: dict[str, dict[str, Any]] = {name: {"trt_fp16_enable": False} for name in providers}
+    settings["CUDAExecutionProvider"] = {"use_tf32": 0}
+    options = {"profile": "gpu", "providers": list(settings), "provider_options": settings}
     return ContainerTarget(Container(image, gpus=True, memory="8g"), options=options, untested=True)
 
 
@@ -105,6 +103,7 @@ BUILT_IN = {
     "container-amd64": ContainerTarget(Container("jomp-amd64")),
     "container-arm64": ContainerTarget(Container("jomp-arm64")),
     "container-nehalem": ContainerTarget(Container("jomp-nehalem")),
+    "container-webgpu": ContainerTarget(Container("jomp-webgpu"), "onnxruntime-webgpu"),
     "container-cuda": nvidia_target("jomp-cuda"),
     "container-tensorrt": nvidia_target("jomp-tensorrt", "TensorrtExecutionProvider"),
 }
