@@ -57,7 +57,7 @@ class TaskRunner:
             return self._encode(number, task, output)
 
     def _load_bytes(self, model: bytes) -> Session:
-        return self.runtime.load(ModelProto.FromString(model))
+        return jomp_runtimes.load_graph(self.runtime, ModelProto.FromString(model))
 
     def _run_graph(self, number: int, task: RunGraph) -> Event:
         model = task.model.read_bytes()
