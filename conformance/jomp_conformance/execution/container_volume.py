@@ -44,6 +44,9 @@ class JobVolume:
             with tarfile.open(fileobj=packed, mode="w", dereference=True) as archive:
                 for name, path in files.items():
                     archive.add(path, name, filter=_as_root)
+                end = packed.tell() + 2 * tarfile.BLOCKSIZE
+            # Podman stops reading at the end mark, and may then fail on the padding after it.
+            packed.truncate(end)
             packed.seek(0)
             with engine_errors("copy files into the container"):
                 self._request("PUT", "", {"copyUIDGID": "false"}, data=packed)

@@ -9,6 +9,7 @@ import pytest
 
 from jomp_conformance.execution import container_settings, worker_files
 from jomp_conformance.execution.container_settings import hardware_choices
+from jomp_conformance.execution.container_volume import JobVolume
 from jomp_conformance.execution.worker.protocol import Decode, RunGraph, read_task, task_bytes
 from jomp_conformance.targets.containers import BUILT_IN, Container
 
@@ -52,6 +53,21 @@ def test_no_windows_path_reaches_the_worker(kind, tmp_path, monkeypatch):
     assert {key: sent[theirs[key]] for key in ours} == ours
     assert list(sent)[-1] == "in/0.json"
     assert all(name.startswith("in/") and name.isascii() and "\\" not in name for name in sent)
+
+
+def test_an_archive_ends_at_its_end_mark(tmp_path):
+    """Whether Podman fails on what follows it is a race, so no real engine shows this reliably."""
+    sent = []
+
+    def request(*_, data, **__):
+        sent.append(data.read())
+        return SimpleNamespace(raise_for_status=lambda: None)
+
+    api = SimpleNamespace(request=request, base_url="", api_version="1.41", timeout=1)
+    (tmp_path / "file").write_bytes(b"x" * 1024)
+    volume = JobVolume(SimpleNamespace(id="1", client=SimpleNamespace(api=api)), tmp_path)
+    volume.send({"in/source": tmp_path / "file"})
+    assert sent[0].endswith(b"x" * 1024 + bytes(1024))
 
 
 def test_a_task_is_not_read_until_all_of_it_has_arrived(tmp_path):
