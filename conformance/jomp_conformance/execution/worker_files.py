@@ -59,6 +59,7 @@ class CopiedFiles(SharedFiles):
             model = self._bundles[task.model]
         files[protocol.task_file(number)] = self._write(number, task, Path(source), Path(model))
         self._volume.send(files)
+        self._volume.size(protocol.task_file(number))  # Podman may keep a failed copy to itself.
 
     def look_for_event(self, *, has_ended: bool) -> None:
         if has_ended or time.monotonic() - self._event_time >= _EVENT_SECONDS:

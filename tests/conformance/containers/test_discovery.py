@@ -5,6 +5,7 @@ import json
 import os
 import shutil
 import socketserver
+import ssl
 import subprocess
 import tempfile
 import threading
@@ -12,6 +13,7 @@ from contextlib import ExitStack
 from http.server import BaseHTTPRequestHandler
 from pathlib import Path
 
+import certifi
 import pytest
 
 from jomp_codec.errors import UnavailableError
@@ -162,6 +164,35 @@ def test_a_context_brings_its_certificates(home, has_key):
         (folder / f"{name}.pem").touch()
     tls = addresses.context_address("lab").tls()
     assert (tls.verify, bool(tls.cert)) == (str(folder / "ca.pem"), has_key)
+
+
+def test_tls_as_in_docker_in_docker_beside_a_companys_own_authority(home, monkeypatch):
+    need(shutil.which("openssl"), "openssl is not installed")
+    request = (
+        "openssl req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -subj /CN=engine"
+    )
+    files = "-addext subjectAltName=IP:127.0.0.1 -keyout key.pem -out cert.pem"
+    subprocess.run(f"{request} {files}".split(), cwd=home, check=True, capture_output=True)
+    shutil.copy(home / "cert.pem", home / "ca.pem")
+    tls = ssl.create_default_context(ssl.Purpose.CLIENT_AUTH, cafile=home / "ca.pem")
+    tls.load_cert_chain(home / "cert.pem", home / "key.pem")
+    tls.verify_mode = ssl.CERT_REQUIRED
+    with socketserver.TCPServer(("127.0.0.1", 0), Engine) as server:
+        server.facts = {"Version": "secured"}
+        server.socket = tls.wrap_socket(server.socket, server_side=True)
+        threading.Thread(target=server.serve_forever, args=[0.01], daemon=True).start()
+        monkeypatch.setenv("DOCKER_HOST", f"tcp://127.0.0.1:{server.server_address[1]}")
+        monkeypatch.setenv("DOCKER_TLS_VERIFY", "1")
+        monkeypatch.setenv("DOCKER_CERT_PATH", str(home))
+        monkeypatch.setenv("REQUESTS_CA_BUNDLE", certifi.where())
+        try:
+            assert found() == "secured"
+            (home / "ca.pem").unlink()
+            listening_engine.cache_clear()
+            with pytest.raises(UnavailableError, match="CERTIFICATE_VERIFY_FAILED"):
+                engine()
+        finally:
+            server.shutdown()
 
 
 @pytest.mark.parametrize("runtime", ["nvidia", "runc"])

@@ -43,7 +43,7 @@ def test_no_windows_path_reaches_the_worker(kind, tmp_path, monkeypatch):
     monkeypatch.setattr(worker_files, "Path", PureWindowsPath)
     (tmp_path / "in").mkdir()
     sent = {}
-    files = worker_files.CopiedFiles(tmp_path, SimpleNamespace(send=sent.update))
+    files = worker_files.CopiedFiles(tmp_path, SimpleNamespace(send=sent.update, size=sent.get))
     ours = {
         "source": PureWindowsPath(r"C:\Users\Zoë\a clip.jomp"),
         "model": PureWindowsPath(r"\\server\share\model"),

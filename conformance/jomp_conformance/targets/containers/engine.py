@@ -32,14 +32,21 @@ def engine_errors(doing: str) -> Iterator[None]:
 
 def connect(address: addresses.Address) -> Any:
     from docker.client import DockerClient
+    from docker.constants import MINIMUM_DOCKER_API_VERSION
     from docker.errors import DockerException
 
+    def client(version: str, timeout: int) -> Any:
+        tls = address.tls()
+        made = DockerClient(address.url, version, timeout, tls, use_ssh_client=True)
+        # Otherwise `requests` puts REQUESTS_CA_BUNDLE in the place of the engine's own authority.
+        made.api.trust_env = not (tls and isinstance(tls.verify, str))
+        return made
+
     try:
-        settings = {"base_url": address.url, "tls": address.tls(), "use_ssh_client": True}
-        with closing(DockerClient(**settings, timeout=GREETING_SECONDS)) as greeting:
-            version = greeting.api.api_version
-        return DockerClient(**settings, version=version, timeout=API_SECONDS)
-    except (DockerException, OSError, ValueError) as error:
+        with closing(client(MINIMUM_DOCKER_API_VERSION, GREETING_SECONDS)) as greeting:
+            version = greeting.version(api_version=False)["ApiVersion"]
+        return client(version, API_SECONDS)
+    except (DockerException, OSError, ValueError, KeyError) as error:
         message = f"no container engine answers at {address}: {first_cause(error)}"
         raise UnavailableError(message) from error
 
