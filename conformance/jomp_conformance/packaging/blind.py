@@ -63,6 +63,7 @@ def blind_suite(key: str, settings: BlindSettings, progress: Progress) -> Iterat
             operator_set=settings.operator_set,
             name=f"generated-{_keyed(secret, 'name')[:8]}",
             progress=progress,
+            two_frames=True,
         )
         seal = _keyed(secret, suite.sha256())
         if settings.seal not in ("", seal):
