@@ -1,6 +1,8 @@
 """Loading, fixing shapes and cutting into pieces change the form of a graph, never its result."""
 
+import numpy as np
 import pytest
+from onnx.parser import parse_model
 
 import jomp_runtimes
 from jomp_exporter.lowering.writer import write_graph
@@ -8,8 +10,12 @@ from jomp_runtimes.loading import profile_of
 from jomp_runtimes.passes.fixed_shapes import with_fixed_shapes
 from jomp_runtimes.passes.pieces import in_pieces
 from jomp_runtimes.passes.preparation import by_shape, inlined
+from jomp_runtimes.passes.rounding import without_round
+from jomp_runtimes.passes.tiles import without_sparse_tiles
+from support.exactness import bare_session
 from support.graphs import graph_case, operator_case
 from support.toy_codec import onnx_loader
+from support.wide_cases import block_case, sampling_case
 
 
 def fixed(case, profile="int64"):
@@ -55,3 +61,19 @@ def test_a_runtime_gets_its_own_profile_once():
     load(write_graph(graph))
     load(write_graph(graph))
     assert Recorder.seen == ["int32"]
+
+
+def test_round_is_replaced_by_steps_that_send_ties_to_even():
+    text = '<ir_version: 8, opset_import: ["": 18]> g (float[n] x) => (float[n] y) {y = Round(x)}'
+    model = without_round(parse_model(text))
+    ties = np.array([*np.arange(-6, 6, 0.5), 2**22 + 0.5, 2**23 + 1, -(2**30)], np.float32)
+    x = np.concatenate([ties, np.nextafter(ties, np.inf), np.nextafter(ties, -np.inf)])
+    assert "Round" not in {node.op_type for node in model.graph.node}
+    np.testing.assert_array_equal(bare_session(model)({"x": x})["y"], np.round(x))
+
+
+def test_thin_products_and_transposed_matrices_leave_the_tiled_kernels():
+    for case, sign in ((block_case(9, 9, 4, group=4), "Einsum"), (sampling_case(3, 5), "Expand")):
+        model = without_sparse_tiles(fixed(case, "gpu"))
+        assert sign in {node.op_type for node in model.graph.node}
+        case.check(bare_session(model)(case.feeds))

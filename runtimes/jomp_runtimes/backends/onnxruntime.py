@@ -104,9 +104,12 @@ class OnnxRuntime:
         if not self.offloads:
             return self.start(model)
         from jomp_runtimes.passes.ports import with_wide_ports
+        from jomp_runtimes.passes.rounding import without_round
 
+        lacks_round = WEBGPU in self.providers and self.precision == "fp32"
+        flat = without_round(model) if lacks_round else inlined(model)
         # ONNX Runtime does shape arithmetic on the CPU, and fixed shapes leave none to do.
-        return with_wide_ports(inlined(model), partial(by_shape, build=self.start))
+        return with_wide_ports(flat, partial(by_shape, build=self.start))
 
     def session_options(self) -> Any:
         ort = library()
@@ -140,8 +143,9 @@ class OnnxRuntime:
     def start(self, model: ModelProto) -> Session:
         if WEBGPU in self.providers:
             from jomp_runtimes.passes.slices import gather_slices
+            from jomp_runtimes.passes.tiles import without_sparse_tiles
 
-            model = gather_slices(model)
+            model = without_sparse_tiles(gather_slices(model))
         try:
             session = self.new_session(model, cpu_nodes=not self.offloads)
         except Exception as error:
