@@ -4,6 +4,9 @@ Those are a MatMul with few rows, as in a depthwise convolution, and the Transpo
 a software adapter the tiled kernels take up to a hundred times as long for them.
 """
 
+from itertools import pairwise
+from typing import Any
+
 import numpy as np
 from onnx import ModelProto, NodeProto, helper, numpy_helper
 
@@ -28,13 +31,21 @@ def without_sparse_tiles(model: ModelProto) -> ModelProto:
         moved = [axis for axis in order if shape[axis] > 1]
         if len(moved) != 2 or moved[0] < moved[1]:
             return [node]
-        # A pair of matrices is no matrix.
+        # A pair of matrices is no matrix. The Reshape keeps the optimiser from undoing this.
         [y], perm = node.output, [0, *(axis + 1 for axis in order)]
-        pair = constant(f"{y}/shape", [2, *shape])
+        steps: list[tuple[str, list[str], dict[str, Any]]] = [
+            ("Expand", [constant(f"{y}/pair", [2, *shape])], {}),
+            ("Transpose", [], {"perm": perm}),
+            ("Reshape", [constant(f"{y}/rows", [2, -1])], {}),
+            ("Gather", [constant(f"{y}/first", 0)], {}),
+            ("Reshape", [constant(f"{y}/shape", [shape[axis] for axis in order])], {}),
+        ]
+        names = [node.input[0], *(f"{y}/{number}" for number in range(1, len(steps))), y]
         return [
-            helper.make_node("Expand", [node.input[0], pair], [f"{y}/pair"]),
-            helper.make_node("Transpose", [f"{y}/pair"], [f"{y}/turned"], perm=perm),
-            helper.make_node("Gather", [f"{y}/turned", constant(f"{y}/first", 0)], [y]),
+            helper.make_node(op_type, [source, *more], [result], **attributes)
+            for (op_type, more, attributes), (source, result) in zip(
+                steps, pairwise(names), strict=True
+            )
         ]
 
     def replaced(node: NodeProto) -> list[NodeProto]:
