@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
+from jomp_codec.errors import ExecutionError
 from jomp_codec.onnx_schema import ModelProto
 from jomp_codec.runtime import Session
 from jomp_runtimes.options import PROFILES, choose, missing_extra
@@ -33,8 +34,8 @@ class Tract:
         from jomp_runtimes.passes.slices import gather_slices
 
         def build(fixed: ModelProto) -> Session:
-            # Its optimiser fails when it moves a strided Slice up through a Reshape.
-            return in_pieces(gather_slices(fixed, strided_only=True), PIECE_NODES, self.build)
+            # Its optimiser fails on a strided Slice after a Reshape, and on equal Slices.
+            return in_pieces(gather_slices(fixed), PIECE_NODES, self.build)
 
         return by_shape(model, build)
 
@@ -42,7 +43,10 @@ class Tract:
         with tempfile.TemporaryDirectory(prefix="jomp-tract-") as scratch:
             path = Path(scratch, "graph.onnx")
             path.write_bytes(model.SerializeToString())
-            runnable = self.tract.onnx().load(path).into_model().into_runnable()
+            try:
+                runnable = self.tract.onnx().load(path).into_model().into_runnable()
+            except self.tract.TractError as error:
+                raise ExecutionError(str(error).partition("Stack backtrace:")[0].strip()) from error
         inputs = [port.name for port in model.graph.input]
         outputs = [port.name for port in model.graph.output]
 

@@ -6,7 +6,7 @@ from onnx import ModelProto, NodeProto, TensorProto, helper, numpy_helper
 from jomp_runtimes.passes.fixed_shapes import dimensions
 
 
-def gather_slices(model: ModelProto, *, strided_only: bool = False) -> ModelProto:
+def gather_slices(model: ModelProto) -> ModelProto:
     """In a graph of fixed shapes, each Slice of integers becomes a Gather for each of its axes."""
     graph = model.graph
     types = {info.name: info.type for info in (*graph.input, *graph.value_info, *graph.output)}
@@ -20,8 +20,6 @@ def gather_slices(model: ModelProto, *, strided_only: bool = False) -> ModelProt
         if shape is None or len(bounds) < 3 or not all(name in constants for name in bounds):
             return [node]
         starts, ends, axes, *steps = (numpy_helper.to_array(constants[n]).tolist() for n in bounds)
-        if strided_only and (not steps or set(steps[0]) == {1}):
-            return [node]
         nodes = []
         for axis, *span in zip(axes, starts, ends, *steps, strict=True):
             result = node.output[0] if axis == axes[-1] else f"{node.output[0]}/{axis}"

@@ -10,9 +10,15 @@ import pytest
 
 from jomp_exporter.lowering.writer import write_graph
 from jomp_runtimes.registry import open_runtime, unavailable_reason
-from support.graphs import graph_case
+from support.graphs import OPERATORS, graph_case
 from support.needs import need
-from support.wide_cases import block_case, byte_block_case, byte_ties_case, every_operator_case
+from support.wide_cases import (
+    block_case,
+    byte_block_case,
+    byte_ties_case,
+    draft,
+    every_operator_case,
+)
 
 pytestmark = pytest.mark.slow
 
@@ -64,11 +70,19 @@ def test_every_operator_is_exact(name, profile, uses):
         case.check(runtime.load(write_graph(case.graph, profile))(case.feeds))
 
 
-def test_tract_takes_a_strided_crop_after_a_resize():
+def equal_crops():
+    d = draft("crops")
+    x = d.input(d.values("int32", (1, 3, 10, 15)))
+    for left, right in ((0, 2**31 - 2), (1, 2**31 - 2), (0, 2**31 - 1)):
+        d.add(OPERATORS["Crop"](starts=(3, left), ends=(-3, right)), x)
+    return d.case()
+
+
+def test_tract_takes_strided_crops_after_a_resize_and_equal_crops():
     need(not unavailable_reason("tract"), "install the extra tract")
     runtime = open_runtime("tract", threads=1)
-    for seed in (2, 6, 7):
-        case = graph_case(seed, count=5, names=["Resize", "Crop"])
+    resized = (graph_case(seed, count=5, names=["Resize", "Crop"]) for seed in (2, 6, 7))
+    for case in (*resized, equal_crops()):
         case.check(runtime.load(write_graph(case.graph))(case.feeds))
 
 
