@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 CACHED_SESSIONS = 48
 RENEWED = "jomp_renewed_lowering"
 """An attribute that a runtime gets once it has needed `load_graph`'s second try."""
+BYTE_SUM = '<ir_version: 8, opset_import: ["": 18]> g (uint8[4] x) => (uint8[4] y) {y = Add(x, x)}'
 
 log = logging.getLogger(__name__)
 
@@ -30,18 +31,31 @@ def in_profile_of(runtime: "Runtime", model: "ModelProto") -> "ModelProto":
 
 
 def load_graph(runtime: "Runtime", model: "ModelProto") -> "Session":
-    """The file as it is. If that is refused and holds a retired kernel, today's lowering of it."""
+    """The file as it is, unless the runtime refuses it for want of a retired kernel.
+
+    It then gets today's lowering. Any other refusal stands, so that a damaged file cannot pass.
+    """
     try:
         return runtime.load(model)
     except Exception as error:
         from jomp_exporter.lowering.profiles import renewed
 
-        if (replacement := renewed(model)) is None:
+        if profile_of(model) != "int64" or _adds_bytes(runtime) or not (fresh := renewed(model)):
             raise
         log.info("graph %s is refused, so it is lowered again: %s", model.graph.name, error)
     with suppress(AttributeError):
         setattr(runtime, RENEWED, True)
-    return runtime.load(replacement)
+    return runtime.load(fresh)
+
+
+def _adds_bytes(runtime: "Runtime") -> bool:
+    from onnx.parser import parse_model
+
+    try:
+        runtime.load(parse_model(BYTE_SUM))
+    except Exception:
+        return False
+    return True
 
 
 def loader(runtime: "Runtime") -> "Loader":

@@ -52,3 +52,10 @@ def test_one_that_refuses_it_gets_todays_lowering_and_the_report_says_so(release
 def test_any_other_refusal_stands(released):
     with pytest.raises(NotImplementedError, match="ConvInteger"):
         jomp_runtimes.loader(Lacking(Kernel("ConvInteger", "uint8")))(released)
+
+
+def test_a_damaged_function_is_not_mended_in_silence(released):
+    damaged = onnx.ModelProto.FromString(released.SerializeToString())
+    damaged.functions[0].node[-1].op_type = "Unheard"
+    with pytest.raises(Exception, match="ONNXRuntimeError"):
+        jomp_runtimes.loader(jomp_runtimes.open_runtime("onnxruntime", 1))(damaged)

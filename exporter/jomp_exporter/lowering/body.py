@@ -92,7 +92,8 @@ class Body(ABC):
     def matmul(self, a: Value, b: Value, terms: int) -> Value:
         """A matrix product of rank 5. Operands are within 2048, and partial sums within 2^24."""
         name = self.nodes.call("MatMul", self.tensor(a).name, self.tensor(b).name)
-        return Value.of(Tensor(name, "int32", *(terms * end for end in product_bounds(a, b))))
+        low, high = product_bounds(a, b)
+        return Value.of(Tensor(name, "int32", terms * low, terms * high))
 
     def absolute(self, x: Value) -> Value:
         return self.maximum(x, -x)

@@ -37,8 +37,10 @@ def multiply_floats(body: Body, a: Value, b: Value, terms: int) -> Value:
     """As `Body.matmul`. The Reshape moves nothing: it shows the audit how long the sums are."""
     nodes = body.nodes
     rows = nodes.call("Reshape", _as_float(body, a), nodes.indexes(0, 0, 0, 0, terms))
-    bounds = (terms * end for end in product_bounds(a, b))
-    sums = Tensor(nodes.call("MatMul", rows, _as_float(body, b)), "float32", *bounds)
+    low, high = product_bounds(a, b)
+    sums = Tensor(
+        nodes.call("MatMul", rows, _as_float(body, b)), "float32", terms * low, terms * high
+    )
     return Value.of(nodes.cast(sums, "int32"))
 
 

@@ -29,11 +29,11 @@ def kernel_list(name: str) -> KernelList:
 
 
 def profile_kernels(profile: str) -> frozenset[Kernel]:
-    """All that a bundle of this profile may ask of a provider."""
+    """All that a bundle of this profile may ask of a provider, once its ports are int32."""
     at_ports = kernels(int16="Cast:int32")
     if not PROFILES[profile].byte_tensors:
         at_ports |= kernels(uint8="Cast:int32", int32="Cast:uint8")
-    return ON_STREAM[profile] - at_ports
+    return (ON_STREAM[profile] - at_ports) | kernels(int32="Cast:int32")
 
 
 def count_kernels(models: Iterable[ModelProto], profile: str) -> Counter[Kernel]:

@@ -17,6 +17,7 @@ from jomp_runtimes.backends.onnxruntime_webgpu import PLUGIN, OnnxRuntimeWebGpu,
 from jomp_runtimes.options import missing_extra
 from jomp_runtimes.providers import WEBGPU
 from jomp_runtimes.providers.kernel_lists import KERNEL_LISTS
+from support.coding import jomp  # noqa: F401
 from support.graphs import SET_2, graph_case
 from support.needs import need
 from support.wide_cases import block_case, byte_block_case, every_operator_case, sampling_case
@@ -77,6 +78,19 @@ def test_every_operator_is_exact_with_no_node_on_the_cpu(target):
             expected = {port.name: expected[port.name] for port in case.graph.outputs}
             trial = attempt(GraphTest(write_graph(case.graph, profile), case.feeds, expected))
             assert (trial.error, trial.wrong) == ("", [])
+
+
+@pytest.mark.slow
+def test_the_float_baseline_joins_the_drift_experiment(target, jomp, tmp_path):  # noqa: F811
+    """Each pair is exact on the encoder's own configuration, and has no node on the CPU."""
+    clip = "--suite", "smoke", "--vector", "SIZE_B*", "--frames", "2"
+    status, out, err = jomp("drift", "--target", NAME, *clip, "--jobs", "1", "--timeout", "1200")
+    assert status == 0, out + err
+    pairs = json.loads((tmp_path / "jomp-report/report.json").read_text())["drift"]
+    assert {(p["arithmetic"], p["status"]) for p in pairs} == {
+        ("integer", "pass"),
+        ("float", "pass"),
+    }
 
 
 @pytest.mark.slow
