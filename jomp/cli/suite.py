@@ -106,10 +106,11 @@ def generate(
 
 def coverage(suite: shared.Suite = "core", vector: Vectors = None, as_json: AsJson = False) -> None:
     """Measure which vectors reach each clause and corner of the specification."""
+    from jomp_codec.operators import NEWEST_SET
     from jomp_conformance.coverage.measure import all_corners, cover
     from jomp_conformance.formats.suite import load_suite
 
-    loaded, words = load_suite(suite), all_corners()
+    loaded, words = load_suite(suite), all_corners(NEWEST_SET)
     reached = cover(loaded, _tracked(loaded.select(vector or ())))
     if as_json:
         rows = [{"name": c, "description": words[c], "vectors": v} for c, v in reached.items()]
@@ -124,14 +125,13 @@ def coverage(suite: shared.Suite = "core", vector: Vectors = None, as_json: AsJs
 
 def mutants(suite: shared.Suite = "core", vector: Vectors = None, as_json: AsJson = False) -> None:
     """Measure which vector catches each mistake of a catalogue of porting mistakes."""
-    from jomp_conformance.coverage.mutation.catalogue import CATALOGUE
     from jomp_conformance.coverage.mutation.score import is_natural, score
     from jomp_conformance.formats.suite import load_suite
 
     loaded = load_suite(suite)
     result = score(loaded, loaded.select(vector or ()), track=_tracked)
     rows = []
-    for mutant in CATALOGUE:
+    for mutant in result.catalogue:
         killer = result.killers.get(mutant)
         rows.append(
             {

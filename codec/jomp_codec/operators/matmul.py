@@ -30,11 +30,12 @@ class MatMul(Operator):
         """The rows and the columns of each product."""
         return a_channels // (self.group * self.terms), b_channels // (self.group * self.terms)
 
+    def operand(self, x: np.ndarray) -> np.ndarray:
+        return np.clip(x, LOWEST, HIGHEST).astype(np.int64)
+
     def sums(self, a: np.ndarray, b: np.ndarray) -> np.ndarray:
         """As [batch, height, width, group, row, column]."""
-        first, second = (
-            np.moveaxis(x.clip(LOWEST, HIGHEST).astype(np.int64), 1, 3) for x in (a, b)
-        )
+        first, second = (np.moveaxis(self.operand(x), 1, 3) for x in (a, b))
         first = first.reshape(*first.shape[:3], self.group, -1, self.terms)
         return np.asarray(first @ second.reshape(*second.shape[:3], self.group, self.terms, -1))
 

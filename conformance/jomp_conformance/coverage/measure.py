@@ -18,6 +18,8 @@ from jomp_codec.errors import JompError, MismatchError, StreamError
 from jomp_codec.frame_loop import StepEvent
 from jomp_codec.graph import Node
 from jomp_codec.manifest import Read
+from jomp_codec.operators import NEWEST_SET
+from jomp_conformance.coverage import set2_corners
 from jomp_conformance.coverage.calls import Call
 from jomp_conformance.coverage.hooks import tapped_loader
 from jomp_conformance.coverage.operator_corners import CLAUSES
@@ -35,17 +37,24 @@ Corners = Mapping[str, tuple[str, Callable[[Any], object]]]
 
 OPERATOR_CORNERS: dict[str, Corners] = {
     operator: {f"{clause.number}/{name}": corner for name, corner in clause.corners.items()}
-    for operator, clause in CLAUSES.items()
+    for operator, clause in (CLAUSES | set2_corners.CLAUSES).items()
 }
 
 
-def all_corners() -> dict[str, str]:
+def all_corners(operator_set: int = 1) -> dict[str, str]:
     """Each corner's id, `clause/name`, and its words, in the order of the specification."""
     words = {key: text for key, (text, _) in (FRAME_CORNERS | READ_CORNERS).items()}
     words |= {key: f"rejecting {text}" for key, (text, _) in REJECTIONS.items()}
     for operator, corners in OPERATOR_CORNERS.items():
         words |= {key: f"{operator}: {text}" for key, (text, _) in corners.items()}
-    return dict(sorted(words.items(), key=lambda item: [*map(int, clause_of(item[0]).split("."))]))
+    words |= {key: text for key, (text, _) in set2_corners.READ_CORNERS.items()}
+    wanted = (key for key in words if operator_set > 1 or not key.startswith("S"))
+    return {key: words[key] for key in sorted(wanted, key=_place)}
+
+
+def _place(corner: str) -> list[int]:
+    """The clauses of operator set 2 start with S, and come last."""
+    return [corner.startswith("S"), *map(int, clause_of(corner).lstrip("S").split("."))]
 
 
 def clause_of(corner: str) -> str:
@@ -85,16 +94,20 @@ def measure(bundle: Bundle, data: bytes, name: str) -> Measurement:
 
 def cover(suite: Suite, vectors: Iterable[Vector]) -> dict[str, list[str]]:
     """For each corner, the names of the vectors that reach it."""
-    reached: dict[str, list[str]] = {corner: [] for corner in all_corners()}
-    open_bundle = cache(Bundle.open)
+    reached: dict[str, list[str]] = {corner: [] for corner in all_corners(NEWEST_SET)}
+    open_bundle, operator_set = cache(Bundle.open), 1
     for vector in vectors:
         data = suite.stream_path(vector).read_bytes()
-        found = measure(open_bundle(suite.model_path(vector)), data, vector.name)
+        bundle = open_bundle(suite.model_path(vector))
+        found, operator_set = (
+            measure(bundle, data, vector.name),
+            max(operator_set, bundle.operator_set),
+        )
         if (found.md5, not found.rejection) != (vector.md5, vector.valid):
             raise JompError(f"{suite.file}: the reference decoder fails {vector.name}")
         for corner in found.corners:
             reached[corner].append(vector.name)
-    return reached
+    return {corner: reached[corner] for corner in all_corners(operator_set)}
 
 
 class _Instruments:
@@ -127,7 +140,7 @@ class _Instruments:
         if isinstance(event.step, Read):
             tensors = event.inputs[0], event.outputs[0]
             read = Symbols(self.bundle.tables, event.step, *tensors, self.entries)
-            self.note(READ_CORNERS, read)
+            self.note(READ_CORNERS | set2_corners.READ_CORNERS, read)
 
     def note(self, corners: Corners, subject: object) -> None:
         for key, (_, reached) in corners.items():

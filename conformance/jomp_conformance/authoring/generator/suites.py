@@ -14,6 +14,7 @@ from jomp_codec.decoder import Decoder
 from jomp_codec.errors import JompError, MismatchError, StreamError
 from jomp_codec.levels import level_of
 from jomp_conformance.authoring.creation import BUNDLES
+from jomp_conformance.authoring.generator import set2_cases
 from jomp_conformance.authoring.generator.coder import by_definitions
 from jomp_conformance.authoring.generator.drafts import Case, Stream
 from jomp_conformance.authoring.generator.entropy_cases import entropy_cases
@@ -42,6 +43,8 @@ def plan(seed: Seed, round_number: int = 0, operator_set: int = 1) -> list[Case]
     cases = list(operator_cases(rules, random, operator_set))
     if operator_set == 1:
         cases += [*entropy_cases(random), *frame_cases(random), *limit_cases(), *invalid_cases()]
+    else:
+        cases += set2_cases.cases(random)
     cases.sort(key=lambda case: case.feature)
     features = [list(group) for _, group in groupby(cases, lambda case: case.feature)]
     return [case for turn in zip_longest(*features) for case in turn if case]

@@ -3,6 +3,7 @@
 from jomp_conformance.coverage.mutation import (
     conv_mutants,
     element_mutants,
+    set2_mutants,
     spatial_mutants,
     stream_mutants,
 )
@@ -14,3 +15,8 @@ CATALOGUE: tuple[Mutant, ...] = (
     *element_mutants.MUTANTS,
     *spatial_mutants.MUTANTS,
 )
+"""Those of operator set 1."""
+
+
+def catalogue_of(operator_set: int) -> tuple[Mutant, ...]:
+    return CATALOGUE + (set2_mutants.MUTANTS if operator_set > 1 else ())

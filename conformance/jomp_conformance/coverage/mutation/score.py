@@ -7,7 +7,7 @@ from itertools import zip_longest
 
 from jomp_codec.bundle import Bundle
 from jomp_codec.errors import JompError, MismatchError, StreamError
-from jomp_conformance.coverage.mutation.catalogue import CATALOGUE
+from jomp_conformance.coverage.mutation.catalogue import CATALOGUE, catalogue_of
 from jomp_conformance.coverage.mutation.decoding import MutantDecodes
 from jomp_conformance.coverage.mutation.mutant import Mutant
 from jomp_conformance.formats.suite import Suite, Vector
@@ -17,10 +17,11 @@ from jomp_conformance.formats.suite import Suite, Vector
 class Score:
     killers: dict[Mutant, Vector]
     """The first vector that catches each mistake. Natural video is tried first."""
+    catalogue: tuple[Mutant, ...] = CATALOGUE
 
     @property
     def real(self) -> list[Mutant]:
-        return [mutant for mutant in CATALOGUE if not mutant.equivalence]
+        return [mutant for mutant in self.catalogue if not mutant.equivalence]
 
     @property
     def survivors(self) -> list[Mutant]:
@@ -34,7 +35,7 @@ class Score:
         return (
             f"{suite_name} catches {len(self.killers)} of {len(self.real)} porting mistakes; "
             f"its natural video alone catches {self.killed_by_natural_video}. "
-            f"{len(CATALOGUE) - len(self.real)} more are proved equivalent."
+            f"{len(self.catalogue) - len(self.real)} more are proved equivalent."
         )
 
 
@@ -48,8 +49,10 @@ def score(
     mutants: Sequence[Mutant] | None = None,
     track: Callable[[Sequence[Vector]], Iterable[Vector]] = iter,
 ) -> Score:
-    alive = list(Score({}).real if mutants is None else mutants)
     open_bundle = cache(Bundle.open)
+    sets = (open_bundle(suite.model_path(vector)).operator_set for vector in vectors)
+    catalogue = catalogue_of(max(sets, default=1))
+    alive = list(Score({}, catalogue).real if mutants is None else mutants)
     killers: dict[Mutant, Vector] = {}
     for vector in track(sorted(vectors, key=lambda v: (not is_natural(v), v.output_bytes))):
         data = suite.stream_path(vector).read_bytes()
@@ -60,7 +63,7 @@ def score(
         tried = (mutant for mutant in alive if not decodes.is_inert(mutant))
         killers |= {mutant: vector for mutant in tried if not passes(decodes, mutant, vector)}
         alive = [mutant for mutant in alive if mutant not in killers]
-    return Score(killers)
+    return Score(killers, catalogue)
 
 
 def passes(decodes: MutantDecodes, mutant: Mutant | None, vector: Vector) -> bool:
