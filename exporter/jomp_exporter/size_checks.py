@@ -24,7 +24,7 @@ logger = logging.getLogger(__name__)
 def other_sizes(translation: Translation, reads_sizes: bool) -> Iterator[list[Sides]]:
     """Of each list, the first that the module takes is checked."""
     sizing, unit = translation.scope.sizing, translation.unit
-    steps = [(unit + 5, 2 * unit + 3), (unit + 2, 2 * unit + 2), (unit, 2 * unit)]
+    steps = [(unit + 5, 2 * unit + 3), (unit + 2, 2 * unit + 2), (2 * unit, unit)]
     yield [sizing.in_proportion(*each) for each in steps]
     if reads_sizes:
         yield [sizing.in_proportion(4 * unit, unit)]

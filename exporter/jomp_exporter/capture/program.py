@@ -37,7 +37,7 @@ class Program:
     def outputs(self) -> list[Any]:
         """The tensors among the results. Sizes and other numbers are no outputs of a graph."""
         results: Any = self.graph.output_node().args[0]
-        return [x for x in results if isinstance(x, fx.Node) and x.meta.get("rank") is not None]
+        return [x for x in results if isinstance(x, fx.Node) and x.meta.get("rank", 4) is not None]
 
     def run(self, owner: nn.Module, args: tuple[Any, ...]) -> dict[fx.Node, Any]:
         """The value of every node."""

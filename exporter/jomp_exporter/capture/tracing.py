@@ -15,6 +15,7 @@ from torch.export import Dim, ExportedProgram
 from torch.export.graph_signature import InputKind, OutputKind
 from torch.utils import _pytree as pytree
 
+from jomp_exporter.capture.in_place import has_effects, rename_private_effects
 from jomp_exporter.capture.problems import Problem
 from jomp_exporter.capture.program import Program, operator_name
 from jomp_exporter.capture.rewrites import StandIns
@@ -78,6 +79,7 @@ def export(
     traceable = Traceable(module, structure, answers)
     with quietly(), torch.enable_grad(), by_example() as limits:
         exported = torch.export.export(traceable, tuple(leaves), dynamic_shapes=(open_axes,))
+        rename_private_effects(exported.graph)
         if any(map(has_effects, exported.graph.nodes)):
             exported = exported.run_decompositions({})
     ranges = exported.range_constraints.values()
@@ -85,12 +87,6 @@ def export(
     program = program_of(exported, module, args)
     program.problems += [Problem("", SIZE_LIMIT)] if is_limited else []
     return program
-
-
-def has_effects(node: fx.Node) -> bool:
-    if isinstance(node.target, torch._ops.OpOverload):
-        return node.target._schema.is_mutable
-    return isinstance(node.target, torch._ops.HigherOrderOperator)
 
 
 def input_names(module: nn.Module, args: tuple[Any, ...]) -> list[str]:

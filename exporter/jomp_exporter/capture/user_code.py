@@ -121,12 +121,15 @@ class UserCode:
 
 
 def uncached(namespace: Any) -> dict[str, Any]:
+    """The plain Python behind `functools` caches, and behind TorchScript, which fixes sizes."""
     found = {}
     for name, member in namespace.items():
         is_static = isinstance(member, staticmethod)
         function = member.__func__ if is_static else member
         if hasattr(type(function), "cache_info"):
             found[name] = staticmethod(function.__wrapped__) if is_static else function.__wrapped__
+        elif isinstance(member, torch.jit.ScriptFunction):
+            found[name] = getattr(member, "_torchdynamo_inline", member)
     return found
 
 

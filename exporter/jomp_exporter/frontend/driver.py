@@ -94,7 +94,7 @@ def translate(
     prober = Prober(quantized, args, axes)
     probes = prober.take_all()
     found, may_freeze = [Problem("", UNFAITHFUL if probes else ONE_SIZE)], True
-    for scope, admitted in scopes(prober.sizing, probes):
+    for scope, admitted in scopes(prober.sizing, probes, prober.take_small()):
         if not all(probe.faithful for probe in admitted):
             continue
         if scope.is_frozen(admitted) and not may_freeze:

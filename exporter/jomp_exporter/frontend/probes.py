@@ -48,12 +48,20 @@ class Prober:
             # Long and thin ones tell a multiple of 7 from one of 8 at little cost.
             thin = (8 * unit - 1, unit + 2), (unit + 5, 10 * unit - 1)
             sizes += [sizing.in_proportion(*each) for each in thin] + sizing.ragged(unit + 1, unit)
+            # A third aligned one, since a gain and an offset fit any two sizes.
+            sizes.append(sizing.in_proportion(unit, 2 * unit))
             sizes += sizing.one_by_one(unit, unit, lambda side: (side[0] + 1, side[1] + 3))
             sizes += sizing.one_by_one(
                 unit, unit, lambda side: (max(side[0] - 3, 2), max(side[1] - 1, 2))
             )
             sizes += sizing.one_by_one(unit, unit, lambda side: (2 * side[0], 2 * side[1]))
         return pair + [probe for sides in dict.fromkeys(sizes) if (probe := self.take(sides))]
+
+    def take_small(self) -> list[Probe]:
+        """With one short side. They show only whether the module treats those in its own way."""
+        lengths = [n for n in (1, *UNITS) if n < self.unit and self.quantized.program.reads_sizes]
+        steps = (each for n in lengths for each in ((n, self.unit), (self.unit, n)))
+        return [probe for each in steps if (probe := self.take(self.sizing.in_proportion(*each)))]
 
     def roomy_pair(self) -> list[Probe]:
         pair: list[Probe] = []
@@ -64,7 +72,8 @@ class Prober:
             wide = narrow and self.take(self.sizing.in_proportion(2 * unit, 3 * unit))
             if wide and narrow:
                 pair, self.unit = [wide, narrow], unit
-                if unit not in UNITS or is_roomy(wide, narrow, self.variables):
+                is_alike = wide.faithful == narrow.faithful
+                if unit not in UNITS or (is_alike and is_roomy(wide, narrow, self.variables)):
                     break
         return pair
 

@@ -1,13 +1,13 @@
 """The input sizes at which a graph holds. At any other it fails, and gives no wrong result."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
-from jomp_codec.operators.layout import Concat, Trim
+from jomp_codec.operators.layout import REFLECT, Concat, Pad, Trim
 from jomp_codec.operators.shuffle import PixelShuffle, PixelUnshuffle
 from jomp_exporter.capture.sizes import Sides, Sizing
 from jomp_exporter.frontend.algebra import Algebra
-from jomp_exporter.frontend.extents import Formula
+from jomp_exporter.frontend.extents import LARGEST_PAD, Formula
 from jomp_exporter.frontend.probes import UNITS, Probe
 from jomp_exporter.frontend.signals import Signal
 
@@ -21,9 +21,13 @@ class Scope:
     """Each input is the largest one over its stride, rounded up."""
     exact: bool = False
     """And nothing needs rounding."""
+    least: int = 1
+    """The shortest side of the first input."""
 
     def admits(self, sides: Sides) -> bool:
         if any(length % self.alignment for side in sides for length in side):
+            return False
+        if sides and min(sides[0]) < self.least:
             return False
         if not self.tied:
             return True
@@ -51,6 +55,11 @@ class Scope:
                 inputs[number] = algebra.apply(Trim(), inputs[number], both)
             if self.exact:
                 inputs[largest] = in_blocks(algebra, inputs[largest], self.sizing.coarsest)
+        if self.least > 1:  # a reflection needs more rows and columns than it adds
+            plane = algebra.select(Signal(algebra.any_form(inputs[0])), [0])
+            more = min(self.least - 1, LARGEST_PAD)
+            padded = algebra.apply(Pad(pads=(more, more, 0, 0), mode=REFLECT), plane)
+            inputs[0] = algebra.apply(Trim(), inputs[0], padded)
         return [in_blocks(algebra, x, self.alignment) for x in inputs]
 
 
@@ -60,7 +69,9 @@ def in_blocks(algebra: Algebra, x: Signal, size: int) -> Signal:
     return algebra.apply(PixelShuffle(size=size), algebra.apply(PixelUnshuffle(size=size), x))
 
 
-def scopes(sizing: Sizing, probes: Sequence[Probe]) -> Iterator[tuple[Scope, list[Probe]]]:
+def scopes(
+    sizing: Sizing, probes: Sequence[Probe], small: Sequence[Probe]
+) -> Iterator[tuple[Scope, list[Probe]]]:
     """From the widest on, each with the probes that it admits."""
     ties = [(False, False), *[(True, False), (True, True)] * (len(sizing.strides) > 1)]
     seen = []
@@ -70,4 +81,8 @@ def scopes(sizing: Sizing, probes: Sequence[Probe]) -> Iterator[tuple[Scope, lis
             admitted = [scope.admits(probe.sides) for probe in probes]
             if probes and all(admitted[:2]) and admitted not in seen:
                 seen.append(admitted)
-                yield scope, [probe for probe in probes if scope.admits(probe.sides)]
+                unlike = (
+                    min(p.sides[0]) for p in small if scope.admits(p.sides) and not p.faithful
+                )
+                least = max((2 * side for side in unlike), default=1)
+                yield replace(scope, least=least), [p for p in probes if scope.admits(p.sides)]

@@ -170,3 +170,14 @@ def test_a_branch_on_the_area_is_refused():
         jomp.quantize(
             plain(lambda x: x * 2 if x.shape[2] * x.shape[3] > 1e5 else x), [pictures((8, 8))]
         )
+
+
+def test_a_graph_fails_below_the_size_at_which_its_module_branches(tmp_path):
+    def function(x):
+        return x * 2 if min(x.shape[2:]) > 3 else x
+
+    path = exported(plain(function), pictures((8, 8)), tmp_path)
+    assert_follows(function, path, pictures((4, 5)))
+    for runtime in ("reference", "onnxruntime", "native"):
+        with pytest.raises(Exception, match=r"smaller than its padding|out of data bounds"):
+            run_file(path, pictures((9, 3)), runtime)
