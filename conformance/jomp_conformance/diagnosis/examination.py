@@ -36,6 +36,7 @@ from jomp_exporter.lowering.profiles import lower
 EVIDENCE = {
     "reproducer": "the smallest graph that goes wrong, with inputs and both results",
     "reproducer-onnx": "the same for the standard operator",
+    "shrunk": "a suite of one vector with only the nodes that it takes to fail",
     "difference.png": "the expected frame, the actual one, and where they differ",
     "stages.md5": "the reference's digest of every tensor, up to this frame",
     "tensors": "the reference's tensors of this frame",

@@ -9,10 +9,12 @@ from jomp_codec import files
 from jomp_codec.bitstream import open_stream
 from jomp_codec.errors import JompError, UnavailableError, counted
 from jomp_codec.manifest import PICTURE
+from jomp_conformance.authoring.generator.suites import RECIPE_KIND
 from jomp_conformance.coverage.measure import measure
 from jomp_conformance.diagnosis.examination import EVIDENCE, Examination
 from jomp_conformance.diagnosis.findings import DIAGNOSIS_FILE, Diagnosis
 from jomp_conformance.diagnosis.remote import remote_runtime
+from jomp_conformance.diagnosis.shrinking import shrink
 from jomp_conformance.diagnosis.stages import DETAILED_PIXELS
 from jomp_conformance.execution.outcome import Outcome, never
 from jomp_conformance.formats.digest_lists import read_digests
@@ -141,6 +143,10 @@ def _examine(target: Target, case: Case, outcome: Outcome, out: Path) -> Diagnos
         if target.runtime and not outcome.message.startswith("while starting"):
             with remote_runtime(target) as (attempt, profile):
                 examination.search_runtime(attempt, profile)
+        can_rerun = target.runtime or target.command
+        if can_rerun and vector.valid and vector.recipe.get("kind") == RECIPE_KIND:
+            last = len(vector.frame_md5s) - 1
+            found.notes += shrink(target, case, min(number or 0, last), examination.folder)
     return found
 
 

@@ -106,12 +106,22 @@ class Bench:
         """A tensor of `values` that changes with the frame's seed. Variants are independent."""
         index = self._index(shape, variant)
         if dtype == "int16":
-            symbols = self._new(values[index.values].astype(np.int16))
-            self.reads[symbols.name] = self.add(Store(), index, stage=OPERANDS).name
-            return symbols
+            return self._symbols(values[index.values].astype(np.int16), index)
         choosing = Lookup(low=0, span_bits=(COUNT - 1).bit_length() - 1)
         chosen = self.add(choosing, index, values.astype(np.int32), stage=stage)
         return self.add(Store(), chosen, stage=stage) if dtype == "uint8" else chosen
+
+    def supplied(self, values: np.ndarray) -> Tensor:
+        """A tensor that has these values in the first frame, and comes from an earlier step."""
+        wide = self.add(Add(), self.seed, values.astype(np.int32), stage=OPERANDS)
+        if values.dtype == np.int16:
+            return self._symbols(values, wide)
+        return self.add(Store(), wide, stage=OPERANDS) if values.dtype == np.uint8 else wide
+
+    def _symbols(self, values: np.ndarray, like: Tensor) -> Tensor:
+        symbols = self._new(values)
+        self.reads[symbols.name] = self.add(Store(), like, stage=OPERANDS).name
+        return symbols
 
     def parameter(self, values: np.ndarray, channels: int) -> Tensor:
         """A tensor of one row and one column that changes with the frame's quality."""
