@@ -104,14 +104,22 @@ def generate(
     _say(f"{output}: {len(made.vectors)} vectors; run them with `jomp run --suite`")
 
 
-def coverage(suite: shared.Suite = "core", vector: Vectors = None, as_json: AsJson = False) -> None:
+def coverage(
+    suite: shared.Suite = "core",
+    vector: Vectors = None,
+    as_json: AsJson = False,
+    derived: Annotated[
+        bool, Option("--derived", help="The ends of each range, and each pair of operators.")
+    ] = False,
+) -> None:
     """Measure which vectors reach each clause and corner of the specification."""
     from jomp_codec.operators import NEWEST_SET
+    from jomp_conformance.coverage.derived_corners import cover_derived, derived_corners
     from jomp_conformance.coverage.measure import all_corners, cover
     from jomp_conformance.formats.suite import load_suite
 
-    loaded, words = load_suite(suite), all_corners(NEWEST_SET)
-    reached = cover(loaded, _tracked(loaded.select(vector or ())))
+    loaded, words = load_suite(suite), derived_corners() if derived else all_corners(NEWEST_SET)
+    reached = (cover_derived if derived else cover)(loaded, _tracked(loaded.select(vector or ())))
     if as_json:
         rows = [{"name": c, "description": words[c], "vectors": v} for c, v in reached.items()]
         print(json.dumps(rows, indent=1))

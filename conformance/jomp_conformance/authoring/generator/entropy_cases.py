@@ -94,7 +94,9 @@ def _long_runs(tokens: int, random: Random) -> Draft:
     program.mix(program.read([0, 1]))
     program.mix(program.read([2, 3], 4))
 
-    def filled(counts: Sequence[int], step: Read, index: np.ndarray) -> np.ndarray:
+    def filled(counts: Sequence[int], usual: Symbols, step: Read, index: np.ndarray) -> np.ndarray:
+        if step.stride != 1:
+            return usual(step, index)
         chosen = np.zeros((2, index.size // 2), np.int16)
         for channel, count in enumerate(counts):
             first = np.argsort(random.integers(0, 2**40, 4096), kind="stable")[:count]
@@ -105,8 +107,7 @@ def _long_runs(tokens: int, random: Random) -> Draft:
     def streams(bundle: Bundle) -> Iterator[Stream]:
         coder, usual = Coder(bundle, 68, 64), drawing(random, bundle)
         for counts in ((4096, 300), (min(tokens - 2, 4095), 4096), (random.integer(256, 999), 0)):
-            dense = partial(filled, counts)
-            coder.frame(0, 0, lambda s, i: (dense if s.stride == 1 else usual)(s, i), 33)  # noqa: B023
+            coder.frame(0, 0, partial(filled, counts, usual), 33)
         yield coder.stream(f"Full runs of 4096, and alphabets of {tokens} tokens.")
 
     return design.draft(streams, program)
@@ -123,7 +124,8 @@ def _exact_lengths(random: Random) -> Draft:
         lanes = 1 + length % 2
         entries = (length - 4 * lanes) // 2 - index.size
         signs = 2 * random.pattern(0, 1, index.size) - 1
-        return (signs * (np.arange(index.size) < entries)).reshape(index.shape)
+        signs[entries:] = 0
+        return signs.reshape(index.shape)
 
     def streams(bundle: Bundle) -> Iterator[Stream]:
         for size, lengths in (((11, 5), (127, 128, 129, 224)), ((71, 70), (16383, 16384, 16513))):

@@ -183,7 +183,7 @@ def _json_text(document: Any, oddity: str, random: Random) -> str:
         return f" \n{text}\n\n".replace("\n", "\r\n")
     if oddity == "escapes":
         return "".join(_escaped(json.dumps(document), random))
-    return json.dumps(document, separators=(",", ":"), ensure_ascii=False)
+    return json.dumps(document, separators=(",", ":"), ensure_ascii=oddity != "card")
 
 
 def _reversed_keys(value: Any) -> Any:

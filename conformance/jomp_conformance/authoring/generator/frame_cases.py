@@ -79,7 +79,8 @@ def _parameters(random: Random) -> Draft:
         yield coder.stream("Each kind of frame after each, with the same or another quality.")
         coder = Coder(bundle, 2, 1)
         settings = random.shuffled(product(range(4), range(QUALITIES)))
-        for kind, quality in ((0, 63), *settings, *settings[:9]):
+        # Frame 256 is an inter frame, which a counter of 8 bits takes for a wrong first one.
+        for kind, quality in ((0, 63), *settings[:255], (1, 0), *settings[255:], *settings[:9]):
             coder.frame(kind, quality, drawing(random, bundle))
         yield coder.stream(f"Every tier and quality, in {len(coder.units)} frames.")
 
@@ -117,6 +118,11 @@ def _buffer(random: Random) -> Draft:
         # An index that the buffer holds, where there is one.
         program.mix(program.read_by(kept[0] if kept else indexes[0]))
         gains = [program.parameter("gains")]
+        # Steps that read nothing of the payload, and whose results change with the buffer alone.
+        for slot in (slot for slot in kept if (slot.dtype, slot.stride) == ("int32", 1)):
+            inputs = (gains[0], slot) if slot.name[0] == "a" else (slot, gains[0])
+            (gained,) = program.run("gain", lambda add, *x: add(Multiply(shift=26), *x), *inputs)
+            program.mix(replace(gained, stride=1))
         pictures = [program.picture()]
         late = [program.mix(program.read([1])), program.mix(pictures[0]), sums[0]]
         indexes.append(program.index())
@@ -134,8 +140,8 @@ def _buffer(random: Random) -> Draft:
 
     def streams(bundle: Bundle) -> Iterator[Stream]:
         coder = Coder(bundle, random.integer(7, 11), random.integer(7, 11))
-        for kind in (0, 1, 1, 2, 3, 1, 0, 3, 2, 0, 0, 1, 1):
-            coder.frame(kind, random.integer(0, 63), drawing(random, bundle))
+        for kind in (0, 1, 1, 1, 2, 3, 1, 0, 3, 2, 0, 0, 1, 1):
+            coder.frame(kind, 9 if kind == 1 else random.integer(0, 63), drawing(random, bundle))
         yield coder.stream("Buffers of each type that are delayed, swapped, held and kept twice.")
 
     return design.draft(streams, *programs)

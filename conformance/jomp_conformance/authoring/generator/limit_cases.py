@@ -8,6 +8,7 @@ import numpy as np
 from jomp_codec.bundle import Bundle
 from jomp_codec.entropy.tables import TOTAL, Table
 from jomp_codec.limits import MAX_CHANNELS, MAX_FRAME_NODES, MAX_NODES, MAX_STEPS
+from jomp_codec.manifest import Read
 from jomp_codec.operators.layout import Concat, Select
 from jomp_codec.operators.rescale import Load
 from jomp_conformance.authoring.generator.coder import Coder
@@ -108,8 +109,8 @@ def _channels(random: Random) -> Draft:
     def streams(bundle: Bundle) -> Iterator[Stream]:
         coder = Coder(bundle, 2, 2)
 
-        def with_far(_step: object, index: np.ndarray) -> np.ndarray:
-            chosen = drawing(random, bundle, 3)(_step, index)  # type: ignore[arg-type]
+        def with_far(step: Read, index: np.ndarray) -> np.ndarray:
+            chosen = drawing(random, bundle, 3)(step, index)
             chosen[0, far.channels, 0, 0] = random.integers(1, 2**15 - 1, len(far.channels))
             return chosen
 
@@ -130,7 +131,7 @@ def _frames(random: Random) -> Draft:
     def streams(bundle: Bundle) -> Iterator[Stream]:
         coder = Coder(bundle, 1, 1)
         for number in range(2**16 + 2):
-            coder.frame(int(number % 2**13 > 0), 0, drawing(random, bundle))
+            coder.frame(int(number % 8191 > 0), 0, drawing(random, bundle))
         yield coder.stream("More than 65536 frames.")
 
     return design.draft(streams, *programs)

@@ -2,17 +2,18 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from itertools import cycle, product, zip_longest
+from itertools import combinations, cycle, permutations, product, zip_longest
 
 from jomp_codec.levels import LEVELS, attribute_limit
 from jomp_conformance.authoring.generator.bench import Shape
 from jomp_conformance.authoring.generator.chains import COARSE, FINE, Chain, Link
-from jomp_conformance.authoring.generator.probe import Rule, Wishes
+from jomp_conformance.authoring.generator.probe import Origin, Rule, Wishes, Wishlist
 from jomp_conformance.authoring.generator.randomness import Random
 from jomp_conformance.coverage.ranges import Span, landmarks
 
 Rules = Sequence[Rule]
 
+_NO_WISHES: Wishes = {}
 _SIZING = {"strides", "dilations", "pads", "factors", "size", "steps"}
 _WORD_ENDS = {0, 1, 2, 7, 8, 15, 16, 17, 20, 24, 30, 31, 32, 33, 40, 48}
 _SHIFT_OF = {"n_in": 20, "n_out": -20}
@@ -42,17 +43,38 @@ def at_landmarks(rules: Rules, random: Random) -> Iterator[Chain]:
             wishes = _size_wishes if name in _SIZING else _value_wishes
             (sizes if name in _SIZING else values).extend(wishes(rule, name, span, random))
         # Two values could rule each other out, but a value and a size cannot.
-        paired = zip_longest(random.shuffled(sizes), random.shuffled(values), fillvalue={})
+        paired = zip_longest(random.shuffled(sizes), random.shuffled(values), fillvalue=_NO_WISHES)
         for size, value in paired:
             yield Chain([Link(rule, wishes={**size, **value})], plain=False)
         for extreme in rule.extremes:
             yield Chain([Link(rule, wishes=extreme)])
+        for wishes in _pairwise(rule.crosses, random):
+            yield Chain([Link(rule, wishes=wishes)], (1, 5, 9), plain=False)
         # A port may skip work on zeros, or lose a bit only where both ends of int32 meet.
         for place, share in product(range(len(rule.takes)), (85, 100)):
             zeros = {"zeros_at": place, "zeros_in_100": share}
             yield Chain([Link(rule, wishes=zeros)], plain=True, rare=rule.costly and share < 100)
         if rule.takes[0] != ("uint8",):
             yield Chain([Link(rule, wishes={"ends": 1, "bits": 31})], rare=rule.costly)
+        # A port may prepare a constant operand in advance: negate it, or fold it into a factor.
+        for place, ends in product(range(len(rule.takes) * rule.elementwise), (0, 1)):
+            wishes = {"constant_at": place, "ends": ends, "bits": 31, "broadcast": 0}
+            yield from [Chain([Link(rule, wishes=wishes)])] if len(rule.takes) > 1 else []
+
+
+def _pairwise(choices: Wishlist, random: Random) -> Iterator[Wishes]:
+    """Few combinations in which every two values of different wishes meet."""
+    values = [[(key, value) for value in listed] for key, listed in choices.items()]
+    unmet = {pair for two in combinations(values, 2) for pair in product(*two)}
+    while unmet:
+        first = dict(min(unmet))
+        tries = [
+            [(key, first.get(key, random.choice(listed))) for key, listed in choices.items()]
+            for _ in range(20)
+        ]
+        best = max(tries, key=lambda tried: len(unmet.intersection(combinations(tried, 2))))
+        unmet.difference_update(combinations(best, 2))
+        yield dict(best)
 
 
 def _size_wishes(rule: Rule, name: str, span: Span, random: Random) -> Iterator[Wishes]:
@@ -220,6 +242,14 @@ def foldable(rules: Rules, random: Random) -> Iterator[Chain]:
             for other in rule.forms if not rule.prefers else ():
                 links = [mover, Link(rule, wishes=other)]
                 yield Chain(links, bits=random.choice((9, 30)), rare=other != form and rule.costly)
+    named = {rule.name: rule for rule in rules}
+    for enlarging, cropping in product(named["Resize"].forms[:3], named["Crop"].forms[:2]):
+        links = [Link(named["Resize"], wishes=enlarging), Link(named["Crop"], wishes=cropping)]
+        yield Chain(links, bits=20)
+    # Two ranges that lie apart, either way round, have no intersection to clip to.
+    for bounds in permutations(((-90, -10), (5, 50), (0, 30)), 2):
+        clips = [Link(named["Clip"], wishes={"low": low, "high": high}) for low, high in bounds]
+        yield Chain(clips, bits=8)
     shuffles = [rule for rule in rules if "size" in rule.ranges]
     for first, second, sizes in product(shuffles, shuffles, ((2, 2), (2, 4), (4, 2))):
         wishes = [{"size": size, "int32": 1} for size in sizes]
@@ -250,6 +280,7 @@ def aliased(rules: Rules, random: Random) -> Iterator[Chain]:
         if rule.view is not None:
             view = Link(rule, wishes=rule.view)
             yield Chain([view], origin="port", as_output=True)
-            for witness, origin in product(("operands", "base"), ("node", "node", "port")):
+            origins: tuple[Origin, ...] = "node", "node", "port"
+            for witness, origin in product(("operands", "base"), origins):
                 links = [view, random.choice([x for x in in_place if x.rule.gives == ("int32",)])]
-                yield Chain(links, None, 20, True, origin, witness)  # type: ignore[arg-type]
+                yield Chain(links, None, 20, True, origin, witness)

@@ -16,6 +16,7 @@ from jomp_conformance.coverage.ranges import Span
 
 Wishes = Mapping[str, int]
 """What the plan fixes of a probe: attributes (`shift`, `pads.2`), or choices of its rule."""
+Wishlist = Mapping[str, Sequence[int]]
 Origin = Literal["port", "node", "constant", "parameter"]
 """Where an operand comes from: an earlier graph, the same graph, the file or the quality."""
 
@@ -37,6 +38,8 @@ class Rule:
     """The common cases that ports give code of their own. Each is tried at every kind of size."""
     extremes: tuple[Wishes, ...] = ()
     """Further cases, tried once each. The wish `level` marks one that is past level 1."""
+    crosses: Wishlist = field(default_factory=dict)
+    """Wishes that matter together: each value of one is tried with each value of another."""
     rounds: bool = False
     saturates: bool = False
     elementwise: bool = False
@@ -120,7 +123,7 @@ class Probe:
         values = np.clip(values, limits.min, limits.max)
         if self.origin == "parameter" and shape[1:] == (1, 1) and dtype == "int32":
             tensor = bench.parameter(values, shape[0])
-        elif self.origin == "constant":
+        elif self.origin == "constant" or self.wishes.get("constant_at") == place:
             chosen = values[self.random.pattern(0, COUNT - 1, 1, *shape)]
             tensor = bench.constant(chosen.astype(dtype))
         else:

@@ -30,7 +30,8 @@ class Random:
 
     def integers(self, low: int, high: int, *shape: int) -> np.ndarray:
         words = np.frombuffer(self.bytes(8 * math.prod(shape)), "<u8")
-        return (words % np.uint64(high - low + 1)).astype(np.int64).reshape(shape) + low
+        offsets: np.ndarray = (words % np.uint64(high - low + 1)).astype(np.int64)
+        return offsets.reshape(shape) + low
 
     def pattern(self, low: int, high: int, *shape: int) -> np.ndarray:
         """As `integers`, but repeating after `PERIOD` elements."""

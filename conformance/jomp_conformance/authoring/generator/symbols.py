@@ -1,7 +1,5 @@
 """Random entropy tables, and symbols that use all of them."""
 
-from typing import cast
-
 import numpy as np
 
 from jomp_codec.entropy.symbols import Runs
@@ -55,4 +53,4 @@ def _values(random: Random, escape: np.ndarray) -> np.ndarray:
     wide = random.integers(-(2**15), 2**15 - 1, count)
     ends = np.array([-(2**15), 2**15 - 1, -(2**15) + 1, 255, 256, -256, 128, -129])
     kinds = *map(token_values, tokens), wide | 1, ends[wide % len(ends)]
-    return cast(np.ndarray, np.choose(random.integers(0, len(kinds) - 1, count), kinds))
+    return np.choose(random.integers(0, len(kinds) - 1, count), kinds)

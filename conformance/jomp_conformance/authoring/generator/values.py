@@ -43,7 +43,8 @@ def mixed(random: Random, bits: int, special: Iterable[int] = ()) -> np.ndarray:
 
 def centred(random: Random, wanted: list[int], others: np.ndarray) -> np.ndarray:
     """Put `wanted` in the middle of a list of values, from which an operand draws most often."""
-    values, start = np.clip(others, INT32_MIN, INT32_MAX), (COUNT - len(wanted)) // 2
+    values: np.ndarray = np.clip(others, INT32_MIN, INT32_MAX)
+    start = (COUNT - len(wanted)) // 2
     values[start : start + len(wanted)] = random.shuffled(wanted)
     return values
 

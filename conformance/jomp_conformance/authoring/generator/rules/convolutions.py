@@ -71,6 +71,18 @@ _EXTREMES = (
     *(_square(3, channels=c, outputs=m) for c, m in ((8, 16), (16, 8), (35, 19))),
 )
 
+_CROSSES = {
+    "group": (1, 2, 3),
+    "depth": (1, 3, 9, 19, 35),
+    "outputs_a_group": (1, 3, 9, 17),
+    "kernel.0": (1, 3),
+    "kernel.1": (1, 2, 3),
+    "strides.0": (1, 2),
+    "strides.1": (1, 2, 3),
+    "dilations.0": (1, 2),
+    "dilations.1": (1, 3),
+}
+
 
 @dataclass(frozen=True)
 class _Geometry:
@@ -84,12 +96,15 @@ def _geometry(probe: Probe) -> _Geometry:
     axes = [_axis(probe, axis) for axis in (0, 1)]
     sides, kernel, strides, dilations, before, after = zip(*axes, strict=True)
     attributes = {"strides": strides, "dilations": dilations, "pads": before + after}
-    weight = outputs, channels // group, *kernel
-    return _Geometry(attributes | {"group": group}, (channels, *sides), weight)
+    weight = outputs, channels // group, kernel[0], kernel[1]
+    return _Geometry(attributes | {"group": group}, (channels, sides[0], sides[1]), weight)
 
 
 def _channels(probe: Probe) -> tuple[int, int, int]:
     random, wishes = probe.random, probe.wishes
+    if "depth" in wishes:
+        group = wishes["group"]
+        return group * wishes["depth"], group * wishes["outputs_a_group"], group
     channels = wishes.get("channels", probe.shape[0])
     outputs = probe.choose("outputs", (min(channels, 9), min(channels, 9), random.integer(1, 5)))
     if wishes.get("widening") and not probe.given:
@@ -132,9 +147,13 @@ def _weights(probe: Probe, shape: tuple[int, ...], bits: int) -> np.ndarray:
     """Signed numbers of this width, with both ends among them."""
     random, top = probe.random, 1 << bits - 1
     if not probe.wishes.get("heavy"):
-        weights = np.clip(random.pattern(-top - top // 8, top + top // 8, *shape), -top, top - 1)
+        weights: np.ndarray = np.clip(
+            random.pattern(-top - top // 8, top + top // 8, *shape), -top, top - 1
+        )
         # A port may skip zero weights, alone or by the block.
-        return weights * (random.pattern(0, 2, *shape) > 0) if random.chance(15) else weights
+        if random.chance(15):
+            weights[random.pattern(0, 2, *shape) == 0] = 0
+        return weights
     weights = _near_least(probe, top, *shape).reshape(shape[0], -1)
     weights[1] = -1 - weights[1]
     # In the third channel only the partial sums are large.
@@ -144,12 +163,14 @@ def _weights(probe: Probe, shape: tuple[int, ...], bits: int) -> np.ndarray:
 
 def _near_least(probe: Probe, top: int, *shape: int) -> np.ndarray:
     spread = 0 if probe.wishes.get("exact") else top // 64
-    return np.maximum(probe.random.pattern(-top // 16, spread, *shape), 0) - top
+    above: np.ndarray = np.maximum(probe.random.pattern(-top // 16, spread, *shape), 0)
+    return above - top
 
 
 @rule(
     Conv,
     forms=_FORMS,
+    crosses=_CROSSES,
     extremes=(
         *_EXTREMES,
         *(
@@ -249,6 +270,7 @@ def _with_output_scale(probe: Probe, block: Conv, sums: np.ndarray, weights: np.
     ByteConv,
     takes=(("uint8",),),
     gives=("uint8",),
+    crosses=_CROSSES,
     forms=_FORMS,
     extremes=(
         *_EXTREMES,

@@ -102,7 +102,7 @@ def crop(probe: Probe) -> Tensor:
             before, after = min(before, size // 3), 0
         axes.append((size, *_positions(probe, size, before, size - after), step))
     sides, starts, ends, steps = zip(*axes, strict=True)
-    x = any_operand(probe, (probe.shape[0], *sides))
+    x = any_operand(probe, (probe.shape[0], sides[0], sides[1]))
     return probe.add(Crop(starts=starts, ends=ends, steps=steps), x)
 
 

@@ -1,5 +1,7 @@
 """Warp, Resize, Grid and GridSample."""
 
+from itertools import product
+
 import numpy as np
 
 from jomp_codec.fixed_point import FRACTION_BITS, INT32_MAX, INT32_MIN, ONE
@@ -100,8 +102,8 @@ def grid(probe: Probe) -> Tensor:
     return probe.add(Grid(align_corners=align_corners, spacing=spacing), any_operand(probe))
 
 
-def _places(random: Random, sides: tuple[int, int], precision: int) -> np.ndarray:
-    """Inside, at ties, in the pixel on each side of a border, and outside."""
+def _places(random: Random, sides: tuple[int, int], precision: int, aligned: int) -> np.ndarray:
+    """Inside, at ties, between tiles, in the pixel on each side of a border, and outside."""
     inside = random.integers(-ONE, ONE, COUNT)
     step = np.maximum(FRACTION_BITS - precision - random.integers(0, 3, COUNT), 0)
     signs = 2 * random.integers(0, 1, COUNT) - 1
@@ -109,7 +111,12 @@ def _places(random: Random, sides: tuple[int, int], precision: int) -> np.ndarra
     kinds = inside, inside, inside, inside >> step << step, inside >> step << step, *borders
     drawn = np.choose(random.integers(0, len(kinds) - 1, COUNT), kinds)
     ends = [sign * size for sign in (1, -1) for size in (ONE, 3 * ONE // 2, 2 * ONE + 1)]
-    return centred(random, [INT32_MIN, INT32_MAX, 0, *ends], drawn)
+    seams = [
+        (2 * (1 << bits) - halves - side + 1) * ONE // (side - aligned)
+        for side, bits, halves in product(sorted(sides)[-1:], (5, 6, 7, 8, 9, 10, 11, 16), (1, 3))
+        if side > 1 << bits
+    ]
+    return centred(random, [INT32_MIN, INT32_MAX, 0, *ends, *seams], drawn)
 
 
 @rule(
@@ -141,8 +148,10 @@ def grid_sample(probe: Probe) -> Tensor:
     random, (channels, height, width) = probe.random, probe.shape
     precision = probe.attribute("precision", (0, 6, 8, 15))
     other = [side + random.choice((0, 1, 2)) * (side > 1) for side in (height, width)]
-    x = any_operand(probe, (channels, *(probe.choose("side", (side,)) for side in other)))  # type: ignore[arg-type]
-    places = probe.operand(1, _places(random, x.shape[1:], precision), (2, height, width))
+    rows, columns = (probe.choose("side", (side,)) for side in other)
+    x = any_operand(probe, (channels, rows, columns))
     align_corners, zeros = (probe.choose(key, (0, 1)) for key in ("align_corners", "zeros"))
+    values = _places(random, x.shape[1:], precision, align_corners)
+    places = probe.operand(1, values, (2, height, width))
     sampling = GridSample(align_corners=align_corners, precision=precision, zeros=zeros)
     return probe.add(sampling, x, places)
