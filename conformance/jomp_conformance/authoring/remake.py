@@ -3,7 +3,7 @@
 import argparse
 import shutil
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from functools import cache
 from pathlib import Path
 from typing import Literal
@@ -19,7 +19,7 @@ from jomp_conformance.authoring.generator.operator_cases import large_cases
 from jomp_conformance.authoring.generator.randomness import Random
 from jomp_conformance.authoring.generator.rules import all_rules
 from jomp_conformance.authoring.generator.suites import RECIPE_KIND, make_case, plan
-from jomp_conformance.authoring.vectors import VECTORS, Plan, corners_of
+from jomp_conformance.authoring.vectors import VECTORS, Plan
 from jomp_conformance.coverage.measure import all_corners, measure
 from jomp_conformance.formats.documents import Document
 from jomp_conformance.formats.suite import SHIPPED_FILES, DriftSource, Suite, Vector, load_suite
@@ -69,13 +69,18 @@ def remake(media: Path, *, generate: list[int]) -> None:
             version="1" if name == "set2" else recipes.version,
             description=recipes.descriptions[name],
             vectors=tuple(vector for part in parts for own, vector in entries if own == part),
-            corners={} if name == "set2" else all_corners(),
+            corners=_corners_of_set_2() if name == "set2" else all_corners(),
             drift=None if name == "set2" else load_suite("core@1").drift,
         )
         files.write_text(file, suite.to_json())
     used = {SUITES / part for _, vector in entries for part in (vector.stream, vector.model)}
     for path in {*SUITES.glob(f"{VECTORS}/*"), *SUITES.glob(f"{BUNDLES}/*")} - used:
         shutil.rmtree(path) if path.is_dir() else path.unlink()
+
+
+def _corners_of_set_2() -> dict[str, str]:
+    first = all_corners()
+    return {corner: words for corner, words in all_corners(2).items() if corner not in first}
 
 
 def _released() -> Iterator[Entry]:
@@ -115,20 +120,19 @@ def _generated(recipes: Recipes, operator_set: int) -> Iterator[Entry]:
         random = Random(recipes.seed, operator_set, number)
         vectors = list(make_case(case, random, SUITES, label, f"_JOMP_{recipes.version}"))
         print(f"made {vectors[0].name}", file=sys.stderr)
-        if operator_set == 2:
-            yield from (("set2", vector) for vector in vectors)
-            continue
         bundle = Bundle.open(SUITES / vectors[0].model)
-        yield from (("full" if case.rare else "core", _measured(bundle, v)) for v in vectors)
+        suite = "set2" if operator_set == 2 else "full" if case.rare else "core"
+        corners = _corners_of_set_2() if operator_set == 2 else all_corners()
+        yield from ((suite, _measured(bundle, vector, corners)) for vector in vectors)
 
 
-def _measured(bundle: Bundle, vector: Vector) -> Vector:
+def _measured(bundle: Bundle, vector: Vector, corners: Iterable[str]) -> Vector:
     if len(vector.frame_md5s) > _MEASURED_FRAMES:
         return vector
     found = measure(bundle, (SUITES / vector.stream).read_bytes(), vector.name)
     if (found.md5, not found.rejection) != (vector.md5, vector.valid):
         raise JompError(f"the reference decoder fails {vector.name}")
-    return vector.model_copy(update={"corners": corners_of(found)})
+    return vector.model_copy(update={"corners": tuple(c for c in corners if c in found.corners)})
 
 
 def main() -> int:

@@ -9,7 +9,7 @@ from jomp_codec.video.reader import NO_HINTS, Hints
 from jomp_conformance.authoring.clips import clip_stream
 from jomp_conformance.authoring.recipes import ClipRecipe, Noise, Recipe
 from jomp_conformance.authoring.synthetic import noise_stream, operand_stream
-from jomp_conformance.coverage.measure import Measurement, all_corners, measure
+from jomp_conformance.coverage.measure import all_corners, measure
 from jomp_conformance.formats.documents import Document
 from jomp_conformance.formats.suite import Vector
 
@@ -56,9 +56,6 @@ class Plan(Document):
         if valid == bool(found.rejection):
             raise JompError(found.rejection or f"{self.name}: the reference does not reject it")
         level = level_of(bundle, *(side or TRIAL_SIDE for side in found.size))
-        measured = found.expectations | {"corners": corners_of(found), "level": level}
+        corners = [corner for corner in all_corners() if corner in found.corners]
+        measured = found.expectations | {"corners": corners, "level": level}
         return Vector.model_validate(self.stated | measured)
-
-
-def corners_of(found: Measurement) -> tuple[str, ...]:
-    return tuple(corner for corner in all_corners() if corner in found.corners)

@@ -23,6 +23,7 @@ SHIPPED_FILES = {
     "full@1": "full.json",
     "core@2": "core-2.json",
     "full@2": "full-2.json",
+    "set2@1": "set2.json",
 }
 """Every released version, oldest first. A name without a version means the newest."""
 DEFAULT_SUITE = "core"

@@ -75,7 +75,7 @@ def test_an_unknown_operator_set_is_refused(tmp_path):
 
 
 def test_every_operator_has_a_rule():
-    assert set(operator_types()) <= set(all_rules()) <= set(operator_types(NEWEST_SET))
+    assert set(all_rules()) == set(operator_types(NEWEST_SET))
 
 
 @pytest.mark.parametrize("name", RANGES)
@@ -216,6 +216,12 @@ def failures(suite, target, vectors=()):
 @pytest.mark.parametrize("target", ["native", "c"])
 def test_a_whole_round_passes_on_decoders_that_share_no_kernel(round_of_a_new_seed, target):
     assert failures(round_of_a_new_seed, target) == []
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("target", ["native", "onnxruntime", "c"])
+def test_the_suite_of_operator_set_2_passes(target):
+    assert failures(load_suite("set2"), target) == []
 
 
 @pytest.mark.slow

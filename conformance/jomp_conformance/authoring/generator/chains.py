@@ -61,7 +61,13 @@ def draw_chain(bench: Bench, chain: Chain, level: int, shapes: Sequence[Shape]) 
             if drawn[-1][0] == 0 or len(drawn) == _DULL_ATTEMPTS:
                 break
     if not drawn:
-        return None
+        # A shuffle of size 1 follows anything, and anything follows it.
+        links = [
+            replace(link, wishes={**link.wishes, "size": 1}) if "size" in link.rule.ranges else link
+            for link in chain.links
+        ]
+        is_new = links != list(chain.links)
+        return draw_chain(bench, replace(chain, links=links), level, shapes) if is_new else None
     _, shown = min(drawn, key=lambda entry: entry[0])
     as_output = bench.random.chance(50) if chain.as_output is None else chain.as_output
     for tensor in shown:
