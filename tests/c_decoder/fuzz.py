@@ -72,7 +72,7 @@ def stream_seeds(folder):
     for number, bundle in enumerate(bundles(folder)):
         for lanes, density in ((1, 0.0), (2, 0.1), (1, 1.0), (256, 0.5)):
             yield bytes([number]) + small_stream(bundle, lanes=(lanes,), densities=(density,))
-    suite = load_suite("core")
+    suite = load_suite("core@1")
     for vector in suite.vectors:
         if not vector.valid and vector.model in STRESS:
             as_it_is = 32 + 1 + STRESS.index(vector.model)
