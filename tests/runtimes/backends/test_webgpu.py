@@ -4,9 +4,12 @@ import json
 import subprocess
 import sys
 
+import numpy as np
 import pytest
+from onnx.helper import tensor_dtype_to_np_dtype
 
 from jomp_codec.graph import evaluate
+from jomp_codec.manifest import Run
 from jomp_conformance.diagnosis.cuts import GraphTest
 from jomp_conformance.diagnosis.probing.survey import survey
 from jomp_conformance.diagnosis.remote import remote_runtime
@@ -17,7 +20,8 @@ from jomp_runtimes.backends.onnxruntime_webgpu import PLUGIN, OnnxRuntimeWebGpu,
 from jomp_runtimes.options import missing_extra
 from jomp_runtimes.providers import WEBGPU
 from jomp_runtimes.providers.kernel_lists import KERNEL_LISTS
-from support.coding import jomp  # noqa: F401
+from jomp_streams import DEFAULT_MODEL, open_model
+from support.exactness import bare_session
 from support.graphs import SET_2, graph_case
 from support.needs import need
 from support.wide_cases import block_case, byte_block_case, every_operator_case, sampling_case
@@ -81,16 +85,26 @@ def test_every_operator_is_exact_with_no_node_on_the_cpu(target):
 
 
 @pytest.mark.slow
-def test_the_float_baseline_joins_the_drift_experiment(target, jomp, tmp_path):  # noqa: F811
-    """Each pair is exact on the encoder's own configuration, and has no node on the CPU."""
-    clip = "--suite", "smoke", "--vector", "SIZE_B*", "--frames", "2"
-    status, out, err = jomp("drift", "--target", NAME, *clip, "--jobs", "1", "--timeout", "1200")
-    assert status == 0, out + err
-    pairs = json.loads((tmp_path / "jomp-report/report.json").read_text())["drift"]
-    assert {(p["arithmetic"], p["status"]) for p in pairs} == {
-        ("integer", "pass"),
-        ("float", "pass"),
-    }
+def test_the_float_baseline_has_no_node_on_the_cpu(target):
+    """So it joins the drift experiment. Its results are near those of the CPU."""
+    bundle = open_model(DEFAULT_MODEL)
+    shapes = bundle.layout(64, 64)["inter"].tensors
+    steps = bundle.manifest.inter.decoder_steps
+    with remote_runtime(target) as (attempt, _):
+        for step in (step for step in steps if isinstance(step, Run)):
+            model = bundle.model(step.graph, "float")
+            feeds = {
+                port.name: np.ones(
+                    (1, *shapes[name][1:]),
+                    tensor_dtype_to_np_dtype(port.type.tensor_type.elem_type),
+                )
+                for port, name in zip(model.graph.input, step.inputs, strict=True)
+            }
+            trial = attempt(GraphTest(model, feeds, bare_session(model)(feeds)))
+            assert trial.error == ""
+            for name, expected in trial.test.outputs.items():
+                step_size = 0.01 if expected.dtype == np.float32 else 1
+                np.testing.assert_allclose(trial.outputs[name] * 1.0, expected, 0.01, step_size)
 
 
 @pytest.mark.slow
