@@ -70,6 +70,15 @@ def test_every_operator_is_exact(name, profile, uses):
         case.check(runtime.load(write_graph(case.graph, profile))(case.feeds))
 
 
+def test_opencv_convolves_a_constant():
+    need(not unavailable_reason("opencv"), "install the extra opencv")
+    d = draft("constant")
+    x, weight = (d.constant(d.values("uint8", shape)) for shape in ((1, 2, 4, 5), (3, 2, 1, 1)))
+    d.add(OPERATORS["ByteConv"](shift=8), x, weight, d.constant(d.values("int32", (3,), -9, 9)))
+    case = d.case()
+    case.check(open_runtime("opencv", threads=1).load(write_graph(case.graph))(case.feeds))
+
+
 def equal_crops():
     d = draft("crops")
     x = d.input(d.values("int32", (1, 3, 10, 15)))
