@@ -185,7 +185,7 @@ class Encoder(FrameLoop):
 
     def check_frame(self, frame: np.ndarray, number: int) -> None:
         wanted = self.height, self.width, 3
-        if (frame.dtype, frame.shape) != (np.uint8, wanted):
+        if frame.dtype != np.uint8 or frame.shape != wanted:
             found = f"frame {number} is {frame.dtype} {frame.shape}"
             raise JompError(f"{found}, and the stream needs uint8 {wanted}")
 
@@ -221,7 +221,8 @@ def check_quality(quality: int) -> None:
 def importance_at(importance: np.ndarray, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
     """At a grid of pixels, which may reach into the padding."""
     down, across = ((places.ravel() // CELL).astype(np.intp) for places in (rows, columns))
-    return importance.take(down, 0, mode="clip").take(across, 1, mode="clip")
+    result: np.ndarray = importance.take(down, 0, mode="clip").take(across, 1, mode="clip")
+    return result
 
 
 def real_values(tensor: np.ndarray, room: np.ndarray | None = None) -> np.ndarray:

@@ -12,7 +12,7 @@ from jomp_codec.bundle import Bundle
 from jomp_codec.encoder import Encoder
 from jomp_codec.files import naming
 from jomp_codec.metrics import psnr
-from jomp_codec.sequence import encode_frames
+from jomp_codec.sequence import chosen_effort, encode_frames
 from jomp_evaluation.clips import Clip
 from jomp_runtimes.coders import open_encoder
 
@@ -43,11 +43,14 @@ class ModelCodec:
     encoder: Callable[[], Encoder]
     """Called for each point that is not in the cache."""
     settings: Sequence[int] = QUALITIES
+    effort: int = 0
 
     def code(self, clip: Clip, setting: int, intra_period: int) -> tuple[int, list[float]]:
         size, psnrs = HEADER_BYTES + END_BYTES, []
         encoder, frames = self.encoder(), clip.frames()
-        for frame in encode_frames(encoder, frames, quality=setting, intra_period=intra_period):
+        for frame in encode_frames(
+            encoder, frames, quality=setting, intra_period=intra_period, effort=self.effort
+        ):
             size += frame.unit.size
             psnrs.append(psnr(frame.source, frame.pixels))
         return size, psnrs
@@ -61,14 +64,16 @@ def bundle_codec(
     qualities: Sequence[int] = QUALITIES,
     runtime: str | None = None,
     threads: int | None = None,
+    effort: int | None = None,
 ) -> ModelCodec:
     if arithmetic == "float":
         bundle.require_baseline()
     label = name or bundle.manifest.name + (" FP32" if arithmetic == "float" else "")
-    key = f"{content_hash(bundle)} {arithmetic} {jomp_version()}"
+    effort = chosen_effort(bundle, effort)
+    key = f"{content_hash(bundle)} {arithmetic} effort {effort} {jomp_version()}"
     key += f" {runtime}" if arithmetic == "float" else ""
     encoder = cache(lambda: open_encoder(bundle, arithmetic, runtime, threads))
-    return ModelCodec(label, key, encoder, tuple(qualities))
+    return ModelCodec(label, key, encoder, tuple(qualities), effort)
 
 
 def content_hash(bundle: Bundle) -> str:

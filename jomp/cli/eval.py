@@ -1,4 +1,5 @@
 import math
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -72,6 +73,9 @@ def evaluate(
         str | None,
         Option(help="The FFmpeg pixel format of raw frames.", show_default="from the name"),
     ] = None,
+    effort: Annotated[
+        int | None, Option(help="The encoder's effort, 0 to 3.", show_default="each model's own")
+    ] = None,
 ) -> None:
     """Measure rate and distortion from file sizes, against MPEG-2, x264 and x265."""
     from jomp_codec.files import refuse_overwrite
@@ -86,7 +90,7 @@ def evaluate(
         raw_pix_fmt=pix_fmt,
     )
     names = [name for name in dict.fromkeys(anchor or anchors.DEFAULT_ANCHORS) if name != "none"]
-    models = _models(model, quality, use_float, runtime, threads)
+    models = _models(model, quality, use_float, runtime, threads, effort)
     codecs = [*models, *map(anchors.find_anchor, names)]
     for name in output.FILE_NAMES:
         refuse_overwrite(out / name, *clips)
@@ -106,6 +110,7 @@ def _models(
     use_float: bool,
     runtime: str | None,
     threads: int | None,
+    effort: int | None,
 ) -> list["Codec"]:
     from jomp_evaluation.codecs import QUALITIES, bundle_codec
     from jomp_streams import DEFAULT_MODEL, open_model
@@ -116,19 +121,10 @@ def _models(
     codecs: list[Codec] = []
     for (given, bundle), title in zip(bundles.items(), titles, strict=True):
         name = title if titles.count(title) == 1 else given
-        codecs.append(
-            bundle_codec(bundle, name=name, qualities=ladder, runtime=runtime, threads=threads)
-        )
+        codec = partial(bundle_codec, bundle, qualities=ladder, threads=threads, effort=effort)
+        codecs.append(codec(name=name, runtime=runtime))
         if use_float:
-            codecs.append(
-                bundle_codec(
-                    bundle,
-                    name=f"{name} FP32",
-                    arithmetic="float",
-                    qualities=ladder,
-                    threads=threads,
-                )
-            )
+            codecs.append(codec(name=f"{name} FP32", arithmetic="float"))
     return codecs
 
 

@@ -33,7 +33,8 @@ def cell_means(values: np.ndarray, side: int) -> np.ndarray:
     *others, height, width = values.shape
     rows = values.reshape(*others, height // side, side, width).sum(-2)
     sums: np.ndarray = np.einsum("...k->...", rows.reshape(*others, -1, width // side, side))
-    return sums / side**2
+    result: np.ndarray = sums / side**2
+    return result
 
 
 @dataclass(frozen=True)
@@ -70,12 +71,13 @@ class Samples:
     def slopes(self) -> np.ndarray:
         """Across and down, for each pixel of the full size."""
         left, right, above, below = self.neighbours()
-        return np.stack([right - left, below - above]) * np.float32(0.5 / self.scale)
+        result: np.ndarray = np.stack([right - left, below - above]) * np.float32(0.5 / self.scale)
+        return result
 
     def sources(self, before: Pyramid, flow: np.ndarray) -> "Sources":
         """Where in another picture the flow says that these pixels come from."""
         rows, columns = (
-            np.arange(self.first, n, self.stride, np.float32) for n in self.level.shape
+            np.arange(self.first, n, self.stride, dtype=np.float32) for n in self.level.shape
         )
         dense = flow / self.scale
         for axis, places in ((2, columns), (1, rows)):
@@ -108,11 +110,13 @@ class Sources:
         width = self.picture.shape[1]
         nearest = self.corner + (self.to_right > 0.5) + width * (self.to_bottom > 0.5)
         near = replace(self, corner=nearest)
-        return np.stack([near._tap(n) - near._tap(-n) for n in (1, width)]) / 2
+        result: np.ndarray = np.stack([near._tap(n) - near._tap(-n) for n in (1, width)]) / 2
+        return result
 
     def _tap(self, offset: int) -> np.ndarray:
         # Beyond the edge any pixel will do: a blend gives it no weight, and slopes are averaged.
-        return self.picture.take(self.corner + offset, mode="clip")
+        result: np.ndarray = self.picture.take(self.corner + offset, mode="clip")
+        return result
 
 
 def _between(places: np.ndarray, length: int) -> tuple[np.ndarray, np.ndarray]:
@@ -132,7 +136,10 @@ def _smoothed(cells: np.ndarray, middle: int) -> np.ndarray:
     """By the kernel (1, middle, 1) both ways."""
     padded = np.pad(cells, ((0, 0), (1, 1), (1, 1)), "edge")
     rows = padded[:, :-2] + middle * padded[:, 1:-1] + padded[:, 2:]
-    return (rows[:, :, :-2] + middle * rows[:, :, 1:-1] + rows[:, :, 2:]) / (middle + 2) ** 2
+    result: np.ndarray = (rows[:, :, :-2] + middle * rows[:, :, 1:-1] + rows[:, :, 2:]) / (
+        middle + 2
+    ) ** 2
+    return result
 
 
 def find_flow(now: Pyramid, before: Pyramid, bit: float) -> tuple[np.ndarray, np.ndarray]:
