@@ -11,8 +11,9 @@ LAMBDA_C = 0.032
 
 VARIANTS = rc-explicit rc-implicit rc-hybrid cc-explicit cc-implicit cc-hybrid \
            mcr-explicit mcr-implicit
-SHIPPED = mcr-hybrid mcr-hybrid-w16a16 mcr-hybrid-w8a8 $(VARIANTS)
-COMPARED = mcr-hybrid-fp32 mcr-hybrid-c0.002 mcr-hybrid-c0.512 $(VARIANTS:=-fp32)
+SHIPPED = mcr-hybrid mcr-hybrid-2 mcr-hybrid-w16a16 mcr-hybrid-w8a8 $(VARIANTS)
+COMPARED = mcr-hybrid-fp32 mcr-hybrid-c0.002 mcr-hybrid-c0.512 $(VARIANTS:=-fp32) \
+           mcr-hybrid-fmpq0.002 mcr-hybrid-fmpq0.01
 
 file_of = $(1:%=$(DIR)/%.safetensors)
 TRAIN = $(JOMP) train "$(or $(DATA),$(error set DATA to a folder of videos and pictures))" \
@@ -40,6 +41,15 @@ $(call file_of,mcr-hybrid-fp32): | $(PARENT)
 $(call file_of,mcr-hybrid-c%): | $(PARENT)
 	$(POINT) --lambda-c $*
 
+$(call file_of,mcr-hybrid-fmpq%): | $(PARENT)
+	$(POINT) --fmpq $*
+
+$(call file_of,parent-2):
+	$(TRAIN) --config parent-2.toml
+
+$(call file_of,mcr-hybrid-2): | $(call file_of,parent-2)
+	$(TRAIN) --config mcr-hybrid-2.toml --parent $(call file_of,parent-2)
+
 $(call file_of,mcr-hybrid-w16a16): | $(PARENT)
 	$(POINT) --weight-bits 16 --activation-bits 16
 
@@ -56,4 +66,4 @@ $(call file_of,$(VARIANTS:=-fp32)): $(call file_of,%-fp32): | $(call file_of,%-f
 	$(call FINISH,$*) --intra $(call file_of,mcr-hybrid-fp32)
 
 export-%: $(call file_of,%)
-	$(JOMP) export $< -o $(BUNDLES)/$* $(if $(filter mcr-hybrid,$*),,--no-baseline)
+	$(JOMP) export $< -o $(BUNDLES)/$* $(if $(filter mcr-hybrid mcr-hybrid-2,$*),,--no-baseline)

@@ -4,7 +4,7 @@ from pathlib import Path
 
 from matplotlib.figure import Figure
 
-from benchmarks.paper.study import VARIANTS, Study, fp32
+from benchmarks.paper.study import VARIANTS, Study, fp32, tolerance
 from benchmarks.paper.tables import BEST_FLOAT
 
 COLOURS = {"rc": "tab:orange", "cc": "tab:green", "mcr": "tab:blue"}
@@ -17,9 +17,14 @@ def draw(study: Study, path: Path) -> None:
     variant_of |= {fp32(name): name for name in VARIANTS}
     del variant_of[OFF_THE_CHART]
     places = {n: (study.bitops(n) / 1e6, study.bd_rate(n, BEST_FLOAT)) for n in variant_of}
+    searched = [n for n in variant_of if n in study.bundles and tolerance(study.bundles[n])]
     figure = Figure(figsize=(7.5, 4), layout="constrained")
     axes = figure.add_subplot()
+    if searched:
+        axes.plot(*zip(*sorted(places[n] for n in searched), strict=True), "rx:", label="FMPQ")
     for name, variant in variant_of.items():
+        if name in searched:
+            continue
         framework, buffer = variant.split("-")
         colour = COLOURS[framework]
         axes.scatter(

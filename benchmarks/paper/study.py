@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cache
+from itertools import chain
 from pathlib import Path
 
 import pandas as pd
@@ -18,6 +19,7 @@ from jomp_streams import DEFAULT_MODEL, model_names, open_model
 
 VARIANTS = tuple(published.WIDTHS)
 FAKE_QUANTIZED, ZEROED = "fake-quantized", "branches zeroed"
+SECOND, FMPQ = "mcr-hybrid-2", "fmpq"
 ANCHORS = (*DEFAULT_ANCHORS, "mpeg2-tuned")
 
 
@@ -25,10 +27,17 @@ def fp32(variant: str) -> str:
     return f"{variant}-fp32"
 
 
+def tolerance(bundle: Bundle) -> float | None:
+    """Of FMPQ's search, if that chose the bundle's widths."""
+    found: float | None = bundle.manifest.card["training"][-1]["precision"].get(FMPQ)
+    return found
+
+
 def load_models(checkpoints: Path, exports: Path) -> dict[str, Bundle]:
-    """The shipped bundles, and the further values of lambda_C, which are exported here."""
-    bundles = {name: open_model(name) for name in model_names()}
-    for checkpoint in sorted(checkpoints.glob(f"{DEFAULT_MODEL}-c*.safetensors")):
+    """The first generation's bundles. Further points of JOMP and FMPQ are exported here."""
+    bundles = {name: open_model(name) for name in model_names() if name != SECOND}
+    points = (checkpoints.glob(f"{DEFAULT_MODEL}-{kind}*.safetensors") for kind in ("c", FMPQ))
+    for checkpoint in sorted(chain(*points)):
         folder = exports / checkpoint.stem
         if not folder.exists() or folder.stat().st_mtime < checkpoint.stat().st_mtime:
             jomp.export(checkpoint, folder, baseline=False)

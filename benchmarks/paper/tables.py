@@ -3,11 +3,13 @@
 from collections.abc import Iterator
 
 from benchmarks.paper import published
-from benchmarks.paper.study import ANCHORS, FAKE_QUANTIZED, VARIANTS, ZEROED, Study, fp32
+from benchmarks.paper.study import ANCHORS, FAKE_QUANTIZED, VARIANTS, ZEROED, Study, fp32, tolerance
 from benchmarks.tables import table
 from jomp_codec.bundle import Bundle
 from jomp_evaluation.bd_rate import MEAN, POOLED
 from jomp_streams import DEFAULT_MODEL
+from jomp_training.trainer.start import SEARCH_STEPS
+from jomp_training.trainer.width_search import evaluations
 
 COMPONENTS = ("inter", "hyperprior", "prediction", "motion")
 BEST_FLOAT = fp32(DEFAULT_MODEL)
@@ -47,6 +49,10 @@ def precision_points(study: Study) -> str:
         card = study.bundles[name].manifest.card
         learned = f"JOMP, lambda_C {card['lambda_c']} (scaled: {card['lambda_c_scaled']:.3g})"
         label = learned if card["lambda_c"] else name.rpartition("-")[2].upper()
+        if share := tolerance(study.bundles[name]):
+            parts = study.bundles[name].manifest.components
+            cost = evaluations([bits for p in parts for bits in (p.weight_bits, p.activation_bits)])
+            label = f"FMPQ, tolerance {share:.2%} (its search: {cost * SEARCH_STEPS} batches)"
         rows.append(row(name, label, widths(study.bundles[name], (*COMPONENTS, "intra"))))
     full, best = published.POINTS["FP32"]
     for label, (bitops, rate) in published.POINTS.items():

@@ -2,7 +2,7 @@
 
 import copy
 import hashlib
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cache
 from pathlib import Path
 
@@ -60,6 +60,7 @@ def torch_codec(
     checkpoint: Path,
     sibling: Bundle,
     edit: Callable[[VideoCodec], None] | None = None,
+    qualities: Sequence[int] = QUALITIES,
 ) -> ModelCodec:
     @cache
     def encoder() -> Encoder:
@@ -69,7 +70,7 @@ def torch_codec(
         return TorchEncoder(plan_of(codec, name), sibling)
 
     digest = hashlib.sha256(checkpoint.read_bytes()).hexdigest()
-    return ModelCodec(name, f"torch {name} {digest} {sibling.id}", encoder, QUALITIES)
+    return ModelCodec(name, f"torch {name} {digest} {sibling.id}", encoder, qualities)
 
 
 def zero_signal_branches(codec: VideoCodec) -> None:

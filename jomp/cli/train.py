@@ -22,12 +22,19 @@ def train(
     output: Annotated[Path, typer.Option("--output", "-o", help="The checkpoint to write.")],
     config: Annotated[Path | None, typer.Option(help="Settings in TOML. Flags win.")] = None,
     variant: Annotated[str | None, typer.Option(help=VARIANT_HELP)] = None,
+    generation: Annotated[
+        int | None, typer.Option(help="1, or 2 for mcr-hybrid-2's. Default: the parent's, or 1.")
+    ] = None,
     parent: Annotated[Path | None, typer.Option(help="A checkpoint to start from.")] = None,
     intra: Annotated[
         Path | None, typer.Option(help="A checkpoint whose intra codec is taken as it is.")
     ] = None,
     lambda_c: Annotated[
         float | None, typer.Option(help="Learn bit widths under this weight on BitOPs.")
+    ] = None,
+    fmpq: Annotated[
+        float | None,
+        typer.Option(help="Search the widths first: each may raise the loss by this share."),
     ] = None,
     weight_bits: Annotated[int | None, typer.Option(help="Fix the weights' width.")] = None,
     activation_bits: Annotated[int | None, typer.Option(help="Fix the activations' width.")] = None,
@@ -55,12 +62,13 @@ def train(
     values |= _given(
         parent=parent, intra=intra, steps=steps, seed=seed, learning_rate=learning_rate
     )
+    shape = _given(generation=generation)
     if variant:
-        framework, _, buffer = variant.partition("-")
-        chosen = {"framework": framework, "buffer": buffer}
-        values["architecture"] = values.get("architecture", {}) | chosen
+        shape["framework"], _, shape["buffer"] = variant.partition("-")
+    if shape:
+        values["architecture"] = values.get("architecture", {}) | shape
     if widths := _given(
-        lambda_c=lambda_c, weight_bits=weight_bits, activation_bits=activation_bits
+        lambda_c=lambda_c, fmpq=fmpq, weight_bits=weight_bits, activation_bits=activation_bits
     ):
         values["precision"] = values.get("precision", {}) | widths
     if byte_conv:

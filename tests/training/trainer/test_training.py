@@ -14,7 +14,7 @@ from jomp_codec.errors import JompError
 from jomp_exporter.quantization import components_of
 from jomp_training.model.checkpoint import Checkpoint
 from jomp_training.model.plans import load_plan
-from jomp_training.trainer import run
+from jomp_training.trainer import run, start
 from jomp_training.trainer.episodes import Episodes
 from jomp_training.trainer.footage import find_footage
 from jomp_training.trainer.settings import Settings
@@ -52,8 +52,8 @@ def loss_of(checkpoint, data):
 
 
 def test_training_lowers_the_loss(data, trained, tmp_path):
-    start = train(data, tmp_path / "start.safetensors", steps=1)
-    assert loss_of(trained, data) < 0.9 * loss_of(start, data)
+    untrained = train(data, tmp_path / "start.safetensors", steps=1)
+    assert loss_of(trained, data) < 0.9 * loss_of(untrained, data)
     assert trained.header.history[0]["data"] == {"videos": 1, "frames": 6, "pictures": 1}
 
 
@@ -69,6 +69,36 @@ def test_widths_are_learned_under_the_bitops_loss(data, trained, tmp_path):
     card = plan.card
     assert "--parent float.safetensors --lambda-c 100" in card["training"][1]["command"]
     assert str(data.parent) not in json.dumps(card)
+
+
+@pytest.mark.slow
+def test_fmpq_trains_with_the_widths_that_it_found(data, trained, tmp_path, monkeypatch):
+    monkeypatch.setattr(start, "SEARCH_STEPS", 1)
+    precision = {"fmpq": 1, "weight_bits": 12}
+    checkpoint = train(
+        data, tmp_path / "f.safetensors", parent=trained.path, precision=precision, steps=2
+    )
+    for part in components_of(checkpoint.codec()):
+        assert (part.weight_width.real, part.activation_width.real) == (12, 8)
+
+
+def test_the_second_generation_goes_on_from_where_it_stopped(data, trained, tmp_path, monkeypatch):
+    monkeypatch.setattr(run, "SAVE_SECONDS", -1)
+    settings = {"architecture": TINY["architecture"] | {"generation": 2}, "steps": 3}
+    output, seen = tmp_path / "second.safetensors", []
+
+    def stop_once(done, _):
+        seen.extend([done] * (done > 0))
+        if done == 2:
+            raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        train(data, output, stop_once, **settings)
+    checkpoint = train(data, output, stop_once, **settings)
+    assert seen == [1, 2, 3]
+    assert checkpoint.codec().inter.decoder["synthesis"].mask.weight.any()
+    with pytest.raises(JompError, match=r"float\.safetensors: .* same generation"):
+        train(data, tmp_path / "child.safetensors", parent=trained.path, **settings)
 
 
 def test_a_stopped_run_goes_on_where_it_was(data, tmp_path, monkeypatch):
@@ -146,6 +176,8 @@ def test_a_configuration_saved_on_windows(data, tmp_path, encoding):
         (["--config", "typo.toml"], "stepz"),
         (["--config", "missing.toml"], "missing.toml"),
         (["--variant", "mcr-magic"], "buffer"),
+        (["--generation", "2", "--variant", "rc-hybrid"], "mcr-hybrid only"),
+        (["--fmpq", "0.01", "--lambda-c", "1"], "fmpq searches the widths"),
         (["--weight-bits", "7"], "weight_bits"),
         (["--parent", "typo.toml"], "typo.toml: not a jomp checkpoint"),
         (["--parent", "foreign.safetensors"], "not a jomp checkpoint"),

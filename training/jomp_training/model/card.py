@@ -6,10 +6,14 @@ from jomp_training.model.checkpoint import Header
 from jomp_training.model.codec import VideoCodec
 from jomp_training.model.precision import scaled_lambda
 
+DEFAULT_EFFORTS = {1: 0, 2: 1}
+"""Of `jomp encode`, by generation."""
+
 
 def model_card(header: Header, codec: VideoCodec) -> dict[str, Any]:
     precision = header.precision["inter"]
     return {
+        "effort": DEFAULT_EFFORTS[header.architecture.generation],
         "variant": header.architecture.variant,
         "architecture": header.architecture.model_dump(),
         "lambda_c": precision.lambda_c,
@@ -24,6 +28,8 @@ def command(run: dict[str, Any]) -> str:
     flags = {key: run[key]["file"] for key in ("parent", "intra") if run.get(key)}
     if {"framework", "buffer"} <= shape.keys():
         flags["variant"] = f"{shape['framework']}-{shape['buffer']}"
+    if "generation" in shape:
+        flags["generation"] = shape["generation"]
     flags |= {key: value for key, value in precision.items() if value}
     flags |= {key: run[key] for key in ("steps", "learning_rate", "seed") if key in run}
     words = ["jomp train DATA -o", f"{run.get('name')}.safetensors"]

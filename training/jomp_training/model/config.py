@@ -20,6 +20,13 @@ class Architecture(Strict):
     """Residual blocks in the prediction network, and in the main decoder."""
     features: int = Field(default=16, ge=1, le=512)
     """Channels of the learned features in the buffer, at 1/8 resolution."""
+    generation: Literal[1, 2] = 1
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.generation == 2 and (self.variant != "mcr-hybrid" or self.features < 3):
+            raise ValueError("the second generation is mcr-hybrid only, with 3 features or more")
+        return self
 
     @property
     def variant(self) -> str:
@@ -47,9 +54,13 @@ class Precision(Strict):
     activation_bits: int | None = Field(default=None, ge=8, le=16)
     byte_conv: bool = False
     """Use the QLinearConv block in place of Algorithm 1."""
+    fmpq: float | None = Field(default=None, gt=0, le=1)
+    """Search the widths before training: each may raise the loss by this share."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:
         if self.byte_conv and (self.weight_bits, self.activation_bits) != (8, 8):
             raise ValueError("byte_conv needs weight_bits = 8 and activation_bits = 8")
+        if self.fmpq and (self.lambda_c or (self.weight_bits and self.activation_bits)):
+            raise ValueError("fmpq searches the widths, so they cannot be learned or all be fixed")
         return self

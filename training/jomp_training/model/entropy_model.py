@@ -4,8 +4,9 @@ import torch
 from torch import Tensor, nn
 
 FAMILY = 32
-LATENT_TABLES, SIDE_TABLES = 0, FAMILY
-"""Where each family starts: one for coefficients, one for motion, thumbnails and hyper-latents."""
+LATENT_TABLES, SIDE_TABLES, UNSIGNED_TABLES, FLAG_TABLES = range(0, 4 * FAMILY, FAMILY)
+"""Where each family starts: for coefficients; for motion, thumbnails and hyper-latents; and in
+the second generation, for symbols that are never negative and for those of -1, 0 and 1."""
 LARGEST = 255
 
 
@@ -18,22 +19,30 @@ class SymbolTables(nn.Module):
     """A table's index fixes the chance of zero; the Lomax law of the magnitudes is learned."""
 
     nonzero: Tensor
+    signs: Tensor
 
-    def __init__(self) -> None:
+    def __init__(self, generation: int = 1) -> None:
         super().__init__()
-        nonzero = torch.sigmoid((torch.arange(FAMILY) - 22) / 2).repeat(2)[:, None]
-        shape = torch.tensor([5.0, 2.5]).repeat_interleave(FAMILY)[:, None]
+        families = 2 * generation
+        nonzero = torch.sigmoid((torch.arange(FAMILY) - 22) / 2).repeat(families)[:, None]
+        shape = torch.tensor([5.0, 2.5, 50, 50])[:families].repeat_interleave(FAMILY)[:, None]
         spread = nonzero ** (-1 / shape) - 1
+        scale = (1 + spread) / (2 * spread * shape)
+        scale[UNSIGNED_TABLES:] = scale[UNSIGNED_TABLES:].clamp(max=3)
+        scale[FLAG_TABLES:] = 0.1
+        signs = torch.full_like(nonzero, 2)
+        signs[UNSIGNED_TABLES:FLAG_TABLES] = 1
         self.register_buffer("nonzero", nonzero, persistent=False)
+        self.register_buffer("signs", signs, persistent=False)
         self.log_shape = nn.Parameter(shape.log())
-        self.log_scale = nn.Parameter(((1 + spread) / (2 * spread * shape)).log())
+        self.log_scale = nn.Parameter(scale.log())
 
     def probabilities(self) -> Tensor:
-        """Of the symbols 0 to LARGEST, by table. A symbol and its negative are equally likely."""
+        """Of the symbols 0 to LARGEST, by table. With two signs, a negative is as likely."""
         shape, scale = self.log_shape.double().exp(), self.log_scale.double().exp()
         beyond = torch.arange(LARGEST + 1, device=shape.device)
         tail = self.nonzero * (1 + beyond / (shape * scale)) ** -shape
-        return torch.cat([1 - tail[:, :1], (tail[:, :-1] - tail[:, 1:]) / 2], 1)
+        return torch.cat([1 - tail[:, :1], (tail[:, :-1] - tail[:, 1:]) / self.signs], 1)
 
     def forward(self) -> Tensor:
         """The cost of each symbol in bits."""

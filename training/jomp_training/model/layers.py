@@ -16,13 +16,18 @@ GROUPS = (slice(0, 9), slice(9, 36), slice(36, COEFFICIENTS))
 COLOURS = functional.normalize(torch.tensor([[1.0, 1, 1], [1, 0, -1], [1, -2, 1]]))
 
 
+def cosines(size: int) -> Tensor:
+    """The orthonormal DCT of a line, in double precision."""
+    n = torch.arange(size, dtype=torch.float64)
+    return functional.normalize(torch.cos(math.pi * (n + 0.5) * n[:, None] / size))
+
+
 def dct_basis(size: int, planes: Tensor, kept: tuple[int, ...]) -> Tensor:
     """Orthonormal rows over pixel-unshuffled blocks: the first `kept` frequencies of each plane.
 
     Rows are ordered by frequency, so the first `len(planes)` are the DC terms.
     """
-    n = torch.arange(size, dtype=torch.float64)
-    cosines = functional.normalize(torch.cos(math.pi * (n + 0.5) * n[:, None] / size))
+    waves = cosines(size)
     frequencies = sorted(
         ((v, u) for v in range(size) for u in range(size)), key=lambda f: (math.hypot(*f), f)
     )
@@ -33,7 +38,7 @@ def dct_basis(size: int, planes: Tensor, kept: tuple[int, ...]) -> Tensor:
         for v, u in frequencies[:count]
     )
     rows = [
-        torch.einsum("c,y,x->cyx", planes[plane].double(), cosines[v], cosines[u]).flatten()
+        torch.einsum("c,y,x->cyx", planes[plane].double(), waves[v], waves[u]).flatten()
         for _, plane, v, u in order
     ]
     return torch.stack(rows).float()
@@ -44,12 +49,16 @@ def block_basis() -> Tensor:
 
 
 class Transform(nn.Module):
-    """A fixed matrix over channels. It is a convolution, so it is quantized like any other."""
+    """A fixed matrix over channels. It is a convolution, so it is quantized like any other.
+
+    `limit` is the largest input that a picture can cause, where that must never be clipped.
+    """
 
     weight: Tensor
 
-    def __init__(self, matrix: Tensor) -> None:
+    def __init__(self, matrix: Tensor, limit: float | None = None) -> None:
         super().__init__()
+        self.limit = limit
         self.register_buffer("weight", matrix[:, :, None, None].contiguous())
 
     def forward(self, x: Tensor) -> Tensor:
@@ -89,7 +98,8 @@ class ResidualBlock(nn.Module):
         self.mix = conv(width, width)
 
     def forward(self, x: Tensor) -> Tensor:
-        return x + self.mix(leaky(self.spatial(x)))
+        result: Tensor = x + self.mix(leaky(self.spatial(x)))
+        return result
 
 
 class Trunk(nn.Module):
@@ -105,4 +115,5 @@ class Trunk(nn.Module):
         self.blocks = nn.Sequential(*(ResidualBlock(width) for _ in range(blocks)))
 
     def forward(self, level: Tensor, *inputs: Tensor) -> Tensor:
-        return self.blocks(leaky(self.join(torch.cat(inputs, 1)) + self.level(level)))
+        result: Tensor = self.blocks(leaky(self.join(torch.cat(inputs, 1)) + self.level(level)))
+        return result

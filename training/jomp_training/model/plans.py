@@ -10,8 +10,9 @@ from jomp_codec.errors import JompError
 from jomp_exporter.plan import CodecPlan
 from jomp_training.model.card import model_card
 from jomp_training.model.checkpoint import Checkpoint
-from jomp_training.model.codec import BYTE_TENSORS, VideoCodec
+from jomp_training.model.codec import VideoCodec
 from jomp_training.model.field import ALIGNMENT
+from jomp_training.model.frame_codec import BYTE_TENSORS
 from jomp_training.model.quality import TIER_CYCLE, parameter_tables
 
 RARE = 2.0**-17
@@ -20,9 +21,9 @@ RARE = 2.0**-17
 
 def plan_of(codec: VideoCodec, name: str, card: Mapping[str, Any] | None = None) -> CodecPlan:
     tables = []
-    for row in codec.tables.probabilities().detach():
+    for row, signs in zip(codec.tables.probabilities().detach(), codec.tables.signs, strict=True):
         kept = row[: 1 + max(1, int((row[1:] > RARE * (1 - row[0])).sum()))]
-        tables.append(torch.cat([kept[1:].flip(0), kept]).numpy())
+        tables.append(torch.cat([kept[1:].flip(0) * (signs - 1), kept]).numpy())
     parts = (codec.intra, codec.inter)
     return CodecPlan(
         name=name,
@@ -32,7 +33,7 @@ def plan_of(codec: VideoCodec, name: str, card: Mapping[str, Any] | None = None)
         tables=tables,
         intra=codec.intra.program(),
         inter=codec.inter.program(),
-        parameters=parameter_tables(),
+        parameters=parameter_tables(codec.shape.generation),
         byte_tensors=BYTE_TENSORS,
         tier_cycle=TIER_CYCLE,
         card=card or {},

@@ -8,15 +8,19 @@ from torch import Tensor, nn
 
 from jomp_exporter.quantization import Component, quantize
 from jomp_exporter.quantization.layers import QuantizedConv
-from jomp_training.model.codec import FrameCodec, VideoCodec
+from jomp_training.model.codec import VideoCodec
 from jomp_training.model.config import Precision
 from jomp_training.model.field import ALIGNMENT
+from jomp_training.model.frame_codec import FrameCodec
+from jomp_training.model.layers import Transform
+from jomp_training.model.second.field import LAYERS
 from jomp_training.model.simulation import Observer, simulate
 
 PAPER_MACS_PER_PIXEL = 900_000
 
 INTER_COMPONENTS = {
-    "field_prior": {"": "motion"},
+    **{f"{layer}_prior": {"": "motion"} for layer in ("field", *LAYERS)},
+    "motion": {"": "motion"},
     "predict": {"": "prediction", "motion": "motion", "hyperprior": "hyperprior"},
     "synthesis": {"": "inter"},
 }
@@ -68,7 +72,17 @@ def quantize_frame_codec(codec: FrameCodec, precision: Precision, calibration: C
             headroom=1.0,  # training moves the bounds from here
             byte_conv=precision.byte_conv,
         )
+        _fix_bounds(codec.decoder[graph], module)
     codec.precision = precision
+
+
+def _fix_bounds(quantized: nn.Module, module: nn.Module) -> None:
+    """Footage seldom has the largest residuals, so training would learn to clip them."""
+    limits = {name: part.limit for name, part in module.named_modules() if type(part) is Transform}
+    for layer in quantized.modules():
+        if isinstance(layer, QuantizedConv) and (limit := limits.get(layer.name)):
+            layer.activations.set_bound(limit)
+            layer.activations.requires_grad_(False)
 
 
 def _component_names(kind: str, graph: str, module: nn.Module) -> Mapping[str, str]:

@@ -2,17 +2,22 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cache
 
 import torch
 from torch import Tensor
 
 from jomp_codec.manifest import Analyse, Read, Run
-from jomp_training.model.codec import BYTE_TENSORS, FrameCodec
 from jomp_training.model.entropy_model import code
+from jomp_training.model.frame_codec import BYTE_TENSORS, FrameCodec
 from jomp_training.model.quality import PARAMETERS, RATE_WEIGHT, parameter_tables
 
 Observer = Callable[[str, tuple[Tensor, ...]], None]
-_TABLES = {name: torch.tensor(rows).float() for name, rows in parameter_tables().items()}
+
+
+@cache
+def _tables(generation: int) -> dict[str, Tensor]:
+    return {name: torch.tensor(rows).float() for name, rows in parameter_tables(generation).items()}
 
 
 @dataclass
@@ -48,10 +53,11 @@ def simulate(
     """Code one frame of each sample. `rows` are `64 * tier + quality`."""
     tensors = {**state, "frame": frame}
     for name in PARAMETERS:
-        tensors[name] = _TABLES[f"{codec.kind}_{name}"][rows][:, :, None, None].to(frame.device)
+        table = _tables(codec.generation)[f"{codec.kind}_{name}"]
+        tensors[name] = table[rows][:, :, None, None].to(frame.device)
     pixels = frame[0, 0].numel()
     bits = {}
-    for step in codec.program().steps:
+    for step in codec.steps():
         if isinstance(step, Read):
             assert step.source
             source = tensors[step.source]
@@ -64,6 +70,7 @@ def simulate(
         else:
             tensors.update(_run(codec, step, tensors, observer))
     kept = {name: tensors[source] for name, source in codec.keep.items()}
+    kept |= {name: kept[name].detach() for name in codec.detached}
     error = ((tensors["picture"] - frame) / 256).square().sum((1, 2, 3)) / pixels
     previous = {"previous_picture": tensors["picture"].detach()}
     return CodedFrame(kept | previous, bits, error, tensors["step"].flatten())

@@ -25,6 +25,8 @@ class Shot:
     stride: int
     quality: int
     age: int = 0
+    rate: float = 0.0
+    """Bits per pixel of its recent inter frames."""
     state: dict[str, Tensor] = field(default_factory=dict)
 
     @classmethod
@@ -42,9 +44,13 @@ class Shot:
             quality=int(random.integers(QUALITIES)),
         )
 
-    @property
-    def inter_row(self) -> int:
-        return QUALITIES * TIER_CYCLE[(self.age - 1) % len(TIER_CYCLE)] + self.quality
+    def frame_quality(self) -> int:
+        return self.quality
+
+    def next_row(self) -> int:
+        """Of the parameter tables."""
+        tier = TIER_CYCLE[(self.age - 1) % len(TIER_CYCLE)] if self.age else 0
+        return QUALITIES * tier + self.frame_quality()
 
     def next_frame(self) -> np.ndarray:
         """Time runs back and forth, so that a short clip gives a sequence of any length."""

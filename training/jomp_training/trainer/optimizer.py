@@ -1,4 +1,4 @@
-"""Adam with the schedule of a run, and its state as flat tensors for a checkpoint."""
+"""The optimizer with the schedule of a run, and its state as flat tensors for a checkpoint."""
 
 import torch
 from torch import Tensor
@@ -6,9 +6,11 @@ from torch import Tensor
 from jomp_exporter.quantization import clamp_widths, parameter_groups
 from jomp_training.model.codec import VideoCodec
 from jomp_training.trainer.settings import Settings
+from jomp_training.trainer.soap import Soap
 from jomp_training.trainer.workers import Worker
 
 BOUND_RATE, WIDTH_RATE = 0.02, 0.08
+TABLE_SPEED = 4
 WARM_UP_STEPS = 20
 DECAY_SHARE = 0.5
 WIDTH_SHARE = 0.7
@@ -21,7 +23,15 @@ class Optimizer:
         groups = parameter_groups(
             codec, weights=settings.learning_rate, bounds=BOUND_RATE, widths=WIDTH_RATE
         )
-        self.adam = torch.optim.Adam(groups, betas=(0.9, 0.99), foreach=True)
+        self.adam: torch.optim.Optimizer
+        if codec.shape.generation == 1:
+            self.adam = torch.optim.Adam(groups, betas=(0.9, 0.99), foreach=True)
+        else:
+            tables = set(codec.tables.parameters())
+            groups[0]["params"] = [p for p in groups[0]["params"] if p not in tables]
+            rate = TABLE_SPEED * settings.learning_rate
+            groups.append({"name": "tables", "params": list(codec.tables.parameters()), "lr": rate})
+            self.adam = Soap(groups, betas=(0.9, 0.99))
         self.rates = [group["lr"] for group in self.adam.param_groups]
         everything = (p for group in self.adam.param_groups for p in group["params"])
         self.learned = [parameter for parameter in everything if parameter.requires_grad]

@@ -16,11 +16,11 @@ from jomp_exporter.quantization import bitops, components_of
 from jomp_training.model.checkpoint import Checkpoint, Header
 from jomp_training.model.codec import VideoCodec
 from jomp_training.model.precision import scaled_lambda
-from jomp_training.trainer.episodes import INTRA_WEIGHT, Episodes
+from jomp_training.trainer.episodes import INTRA_WEIGHT, Episodes, VariedEpisodes
 from jomp_training.trainer.footage import Footage, find_footage
 from jomp_training.trainer.optimizer import Optimizer
 from jomp_training.trainer.settings import Settings
-from jomp_training.trainer.start import starting_codec
+from jomp_training.trainer.start import architecture_of, starting_codec
 from jomp_training.trainer.workers import Worker, join_workers
 
 SAVE_SECONDS = 30
@@ -60,6 +60,7 @@ class Run:
                 f"{self.unfinished}: an unfinished run with other settings or data; "
                 "repeat its command, or delete this file"
             )
+        self.shape = architecture_of(self.settings, parent)
         codec = starting_codec(self.settings, parent, lambda: self._episodes(0, "cpu"))
         self.codec = codec.to(self.worker.device, memory_format=torch.channels_last)  # type: ignore[call-overload]
         self.optimizer = Optimizer(self.codec, self.settings, self.worker)
@@ -92,7 +93,8 @@ class Run:
         if self.settings.intra:
             sizes["pictures"] = 0  # they only serve to train the intra codec
         seed = [self.settings.seed, self.worker.rank, start]
-        return Episodes(self.footage, **sizes, seed=seed, device=torch.device(device))
+        kind = Episodes if self.shape.generation == 1 else VariedEpisodes
+        return kind(self.footage, **sizes, seed=seed, device=torch.device(device))
 
     def _record(self) -> dict[str, Any]:
         """This run's entry in the model card. It names files by name and content, never by path."""
