@@ -31,7 +31,7 @@ class MatMul(Operator):
         return a_channels // (self.group * self.terms), b_channels // (self.group * self.terms)
 
     def operand(self, x: np.ndarray) -> np.ndarray:
-        return np.clip(x, LOWEST, HIGHEST).astype(np.int64)
+        return np.asarray(x.clip(LOWEST, HIGHEST), np.int64)
 
     def sums(self, a: np.ndarray, b: np.ndarray) -> np.ndarray:
         """As [batch, height, width, group, row, column]."""

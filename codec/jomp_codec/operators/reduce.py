@@ -19,7 +19,7 @@ class Reduce(Operator):
     maximum: int = 0
 
     def mean(self, sums: np.ndarray, count: int) -> np.ndarray:
-        return (sums + count // 2) // count
+        return np.asarray((sums + count // 2) // count)
 
     def compute(self, x: np.ndarray) -> np.ndarray:
         axis = 2 + self.axis

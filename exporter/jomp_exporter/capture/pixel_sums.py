@@ -98,11 +98,11 @@ class Ledger:
         name = operator_name(node)
         if name in ("mul", "div", "matmul") and not node.kwargs:
             first, second = (self.operand(node, place) for place in (0, 1))
-            return first / second if name == "div" else first * second
+            return np.asarray(first / second if name == "div" else first * second)
         if name == "pow" and isinstance(node.args[1], int | float):
-            return self.factor(node.args[0]) ** node.args[1]
+            return np.asarray(self.factor(node.args[0]) ** node.args[1])
         if name in POWERS or name in LINEAR:
-            return self.factor(node.args[0]) ** POWERS.get(name, 1.0)
+            return np.asarray(self.factor(node.args[0]) ** POWERS.get(name, 1.0))
         if name in JOINS:
             given: Any = list(arguments(node).values())
             parts = given[0] if name in ("cat", "stack") else given[: 3 if name == "clamp" else 2]

@@ -84,7 +84,7 @@ class Sizing:
     def one_by_one(self, rows: int, columns: int, change: Callable[[Size], Size]) -> list[Sides]:
         """Each input changed by itself, and together with those of its size."""
         base = self.in_proportion(rows, columns)
-        groups = [(number,) for number in range(len(base))]
+        groups: list[tuple[int, ...]] = [(number,) for number in range(len(base))]
         groups += [tuple(n for n, other in enumerate(base) if other == side) for side in base]
         return [
             tuple(change(side) if n in group else side for n, side in enumerate(base))
@@ -99,7 +99,7 @@ def stride_of(side: Size, largest: Size) -> int:
     if (side[0] * exact, side[1] * exact) == largest:
         return exact
     for rounded in (math.ceil, math.floor):
-        for stride in (2**bits for bits in range(1, 9)):
+        for stride in (1 << bits for bits in range(1, 9)):
             if (rounded(largest[0] / stride), rounded(largest[1] / stride)) == side:
                 return stride
     return 0

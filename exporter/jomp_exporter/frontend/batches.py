@@ -25,7 +25,7 @@ def by_sample(t: Context, apply: Apply, refusal: Batched) -> Signal:
             "layers, attention and normalisation"
         )
     count, inputs = counts.pop(), t.node.all_input_nodes[: 1 if t.node.op == "call_module" else 2]
-    shapes = {node: getattr(t.probed(node)[0], "shape", ()) for node in inputs}
+    shapes: dict[fx.Node, Any] = {node: getattr(t.probed(node)[0], "shape", ()) for node in inputs}
     wholes = {node: t.planes(node) for node, shape in shapes.items() if len(shape) == 4}
     if not wholes or any(shapes[node][0] != count for node in wholes):
         raise refusal
@@ -62,7 +62,7 @@ def by_token(t: Context, apply: Apply, x: fx.Node) -> Signal:
     side = max(n for n in range(1, LARGEST_CELL + 1) if count % (n * n) == 0)
 
     def as_pixels(places: torch.Tensor) -> torch.Tensor:
-        cells = places.unflatten(0, (-1, side, side)).permute(0, 3, 4, 1, 5, 2)
+        cells: torch.Tensor = places.unflatten(0, (-1, side, side)).permute(0, 3, 4, 1, 5, 2)
         return cells.reshape(-1, side * places.shape[2], side * places.shape[3])
 
     wanted = [

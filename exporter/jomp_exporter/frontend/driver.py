@@ -201,7 +201,7 @@ class Walk:
                 self.stand_in(node)
 
     def apply_rule(self, rule: Rule, node: fx.Node) -> Signal | Moved:
-        given = self.context, *self.arguments_of(node)
+        given: tuple[Any, ...] = self.context, *self.arguments_of(node)
         try:
             inspect.signature(rule).bind(*given)
         except TypeError:

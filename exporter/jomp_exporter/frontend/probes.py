@@ -106,9 +106,8 @@ def is_roomy(wide: Probe, narrow: Probe, variables: set[fx.Node]) -> bool:
     }
     widths = []
     for node, (large, small) in pairs.items():
-        source = (
-            pairs.get(node.args[0]) if operator_name(node).endswith(("pad", "pad_nd")) else None
-        )  # type: ignore[arg-type]
+        is_pad = operator_name(node).endswith(("pad", "pad_nd"))
+        source = pairs.get(node.all_input_nodes[0]) if is_pad else None
         if source and growing_axes(source) and not growing_axes((large, small)):
             return False
         is_picture = small.ndim == 4 and large.shape[:2] == small.shape[:2]

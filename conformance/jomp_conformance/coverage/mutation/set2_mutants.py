@@ -30,7 +30,8 @@ def transposed(place: int) -> Part:
         x = operands[place]
         shape = (-1, op.terms) if place else (op.terms, -1)
         turned = x.reshape(1, op.group, *shape, *x.shape[2:]).swapaxes(2, 3).reshape(x.shape)
-        return MatMul.sums(op, *operands[:place], turned, *operands[place + 1 :])
+        a, b = (operands[0], turned) if place else (turned, operands[1])
+        return MatMul.sums(op, a, b)
 
     return sums
 
