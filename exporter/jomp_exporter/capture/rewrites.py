@@ -3,6 +3,7 @@
 import sys
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from types import EllipsisType
 from typing import Any, cast
 
 import torch
@@ -62,7 +63,22 @@ def pooling(original: Any, over_picture: Any) -> Callable[..., Any]:
     return pool
 
 
+def indexed(x: Tensor, index: Any) -> Any:
+    """A slice that ends at another input's size may end past `x`, which torch would rule out."""
+    parts = list(index) if isinstance(index, tuple) else [index]
+    if all(isinstance(part, slice | int | EllipsisType) for part in parts):
+        for place, part in enumerate(parts[: x.ndim + 1]):
+            if isinstance(part, slice) and isinstance(part.stop, torch.SymInt):
+                size = x.shape[place - len(parts) if ... in parts[:place] else place]
+                own = size.node.expr.free_symbols if isinstance(size, torch.SymInt) else None
+                if own and not part.stop.node.expr.free_symbols <= own:
+                    parts[place] = slice(part.start, torch.sym_min(part.stop, size), part.step)
+        index = tuple(parts)
+    return pass_on(Tensor.__getitem__, (x, index), None)
+
+
 STAND_INS: dict[Any, Any] = {
+    Tensor.__getitem__: indexed,
     torch.linspace: linspace,
     functional.affine_grid: affine_grid,
     functional.avg_pool2d: pooling(functional.avg_pool2d, torch.mean),

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
-from jomp_codec.operators.layout import REFLECT, Concat, Pad, Trim
+from jomp_codec.operators.layout import REFLECT, Concat, Crop, Pad, Trim
 from jomp_codec.operators.shuffle import PixelShuffle, PixelUnshuffle
 from jomp_exporter.capture.sizes import Sides, Sizing
 from jomp_exporter.frontend.algebra import Algebra
@@ -42,25 +42,29 @@ class Scope:
 
     def guarded(self, algebra: Algebra, inputs: list[Signal]) -> list[Signal]:
         """The same values, through operators that refuse other sizes."""
-        strides, inputs = self.sizing.strides, list(inputs)
-        if self.tied:
-            largest = strides.index(1)
+        if self.tied or self.least > 1:
             planes = [algebra.select(Signal(algebra.any_form(x)), [0]) for x in inputs]
-            for number, stride in enumerate(strides):
-                plane = planes[largest]
-                for way in (0, 1):
-                    for operator in Formula(0, stride, 1, 0).operators(way):
-                        plane = algebra.apply(operator, plane)
-                both = algebra.apply(Concat(), plane, planes[number])
-                inputs[number] = algebra.apply(Trim(), inputs[number], both)
-            if self.exact:
-                inputs[largest] = in_blocks(algebra, inputs[largest], self.sizing.coarsest)
-        if self.least > 1:  # a reflection needs more rows and columns than it adds
-            plane = algebra.select(Signal(algebra.any_form(inputs[0])), [0])
-            more = min(self.least - 1, LARGEST_PAD)
-            padded = algebra.apply(Pad(pads=(more, more, 0, 0), mode=REFLECT), plane)
-            inputs[0] = algebra.apply(Trim(), inputs[0], padded)
+            # Every input waits for every check, since the graph may have no use for some input.
+            corners = [algebra.apply(Crop(ends=(1, 1)), x) for x in self._checks(algebra, planes)]
+            passed = algebra.select(algebra.join(corners), [0])
+            likes = (algebra.maximum(plane, passed) for plane in planes)
+            inputs = [algebra.apply(Trim(), *pair) for pair in zip(inputs, likes, strict=True)]
         return [in_blocks(algebra, x, self.alignment) for x in inputs]
+
+    def _checks(self, algebra: Algebra, planes: list[Signal]) -> Iterator[Signal]:
+        if self.least > 1:  # a reflection needs more rows and columns than it adds
+            more = min(self.least - 1, LARGEST_PAD)
+            yield algebra.apply(Pad(pads=(more, more, 0, 0), mode=REFLECT), planes[0])
+        if not self.tied:
+            return
+        largest = planes[self.sizing.strides.index(1)]
+        if self.exact:
+            yield in_blocks(algebra, largest, self.sizing.coarsest)
+        for plane, stride in zip(planes, self.sizing.strides, strict=True):
+            thinned, formula = largest, Formula(0, stride, 1, 0)
+            for operator in (*formula.operators(0), *formula.operators(1)):
+                thinned = algebra.apply(operator, thinned)
+            yield algebra.apply(Concat(), thinned, plane)
 
 
 def in_blocks(algebra: Algebra, x: Signal, size: int) -> Signal:

@@ -39,6 +39,11 @@ def crop(z, y):
     return enlarged(z)[:, :, : y.shape[2], : y.shape[3]]
 
 
+def masked_crop(z, y):
+    cropped = crop(z, y)
+    return cropped * checkers(*cropped.shape[2:])
+
+
 def centred(z, y):
     down, across = (b - a for a, b in zip(enlarged(z).shape[2:], y.shape[2:], strict=True))
     sides = across // 2, across - across // 2, down // 2, down - down // 2
@@ -76,7 +81,8 @@ ANY = [((3, 3), (9, 10)), ((5, 7), (6, 25)), ((2, 3), (13, 31))]
 @pytest.mark.parametrize(
     ("function", "sizes"),
     [
-        (crop, ANY),
+        (masked_crop, ANY),
+        pytest.param(crop, ANY, marks=SLOW),
         (centred, ANY),
         (resize("nearest"), ANY),
         pytest.param(resize("bilinear"), ANY, marks=SLOW),
@@ -181,3 +187,13 @@ def test_a_graph_fails_below_the_size_at_which_its_module_branches(tmp_path):
     for runtime in ("reference", "onnxruntime", "native"):
         with pytest.raises(Exception, match=r"smaller than its padding|out of data bounds"):
             run_file(path, pictures((9, 3)), runtime)
+
+
+def test_an_input_that_the_graph_never_reads_is_still_held_to_its_size(tmp_path):
+    def function(x, y):
+        return x * 2 if x.shape == y.shape else torch.sin(x)
+
+    path = exported(plain(function), pictures((8, 8), (8, 8)), tmp_path)
+    for runtime in ("reference", "onnxruntime", "native"):
+        with pytest.raises(Exception, match=r"(?i)concat|differ|dimension"):
+            run_file(path, pictures((4, 8), (3, 5)), runtime)

@@ -99,6 +99,9 @@ def slice_(t: Context, x: fx.Node, dim: int, start: Any, end: Any, step: int) ->
     way = direction(t, x, dim)
     if way is None:
         return rearrange(t, x)
+    if isinstance(end, fx.Node) and operator_name(end) == "sym_min":  # a slice stops there anyway
+        lengths = [size[way] for size in t.sizes(x)]
+        end = end.args[0] if t.probed(end.args[1]) == lengths else end
     return crop(t, x, way, t.probed(start), t.probed(end), t.constant(step, "step"))
 
 
