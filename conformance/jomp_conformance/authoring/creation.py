@@ -62,7 +62,10 @@ def create_suite(
             notify(f"made {plan.name}")
         description = f"Vectors of the bundle {bundle.manifest.name}, {bundle.id}."
         suite = Suite(
-            name=name, description=description, vectors=tuple(vectors), corners=all_corners()
+            name=name,
+            description=description,
+            vectors=tuple(vectors),
+            corners=all_corners(bundle.operator_set),
         )
         files.write_text(folder / SUITE_FILE, suite.to_json())
     return load_suite(out.absolute())
