@@ -95,13 +95,19 @@ def fit(plane: Pattern, grids: list[Grid], axis: int) -> list[float] | None:
 
 def scale_plane(algebra: Algebra, x: Signal, gain: Pattern) -> Signal | None:
     """`x` times a constant plus a multiple of the distance between pixels."""
-    for axis, corners in np.ndindex(2, 2):
-        spacing = Grid(align_corners=corners, spacing=1)
-        if (weights := fit(gain, [spacing], axis)) is not None:
-            steps = algebra.select(algebra.apply(spacing, x), [axis])
-            product = algebra.apply(Multiply(shift=SPACING_BITS), x, steps)
-            return total(algebra, [(x, weights[0]), (product, weights[1])])
-    return None
+    spacings = [
+        (Grid(align_corners=corners, spacing=1), axis) for axis, corners in np.ndindex(2, 2)
+    ]
+    fits = [
+        (w, grid, axis) for grid, axis in spacings if (w := fit(gain, [grid], axis)) is not None
+    ]
+    if not fits:
+        return None
+    # Two weights fit anything if the probes have only two lengths, so the simplest fit is taken.
+    weights, spacing, axis = min(fits, key=lambda each: np.count_nonzero(each[0]))
+    steps = algebra.select(algebra.apply(spacing, x), [axis])
+    product = algebra.apply(Multiply(shift=SPACING_BITS), x, steps)
+    return total(algebra, [(x, weights[0]), (product, weights[1])])
 
 
 def shift_plane(algebra: Algebra, x: Signal, offset: Pattern) -> Signal | None:
