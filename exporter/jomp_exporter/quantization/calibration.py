@@ -86,10 +86,11 @@ def calibrate(
             for node, value in values.items():
                 if isinstance(value, Tensor):
                     node.meta["peak"] = max(calibrated_peak(node), peak(value))
+            batch = max((len(x) for x in tensors_in(sample) if x.ndim == 4), default=1)
             area = pixels or largest_area((sample, program.result(values)))
             for node, layer in layers.items() if index == 0 else ():
                 tensors = values[node.args[0]], values[node.args[1]], values[node]
-                layer.macs_per_pixel = layer.geometry.macs(*tensors) / area
+                layer.macs_per_pixel = layer.geometry.macs(*tensors) / (area * batch)
             if headroom > 1:
                 stretched = program.run(quantized, stretch(sample, 1 + (headroom - 1) / 3))
                 for node in nodes:
@@ -97,7 +98,9 @@ def calibrate(
                     expected[node] = max(expected[node], unseen)
     for node, layer in layers.items():
         x, weight, y = map(calibrated_peak, (*node.args[:2], node))
-        room = headroom**2 if is_square(node.args[0]) else headroom
+        # One channel's peak says less about unseen inputs than a whole tensor's does.
+        is_equalised = bool(node.args[0].meta.get("shift", torch.zeros(())).ndim)
+        room = headroom**2 if is_equalised or is_square(node.args[0]) else headroom
         layer.calibrate(max(x * room, min(expected[node], x * headroom**3)), weight, y * headroom)
 
 

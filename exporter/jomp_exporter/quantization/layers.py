@@ -34,8 +34,9 @@ class Geometry:
         )  # fmt: skip
 
     def macs(self, x: Tensor, weight: Tensor, y: Tensor) -> int:
+        """Of the whole batch, into which a network may fold tokens or groups."""
         positions = y if self.output_padding is None else x
-        return weight.numel() * positions.shape[-2] * positions.shape[-1]
+        return weight.numel() * (positions.numel() // positions.shape[-3])
 
 
 class QuantizedConv(nn.Module):

@@ -76,7 +76,7 @@ class QuantizedModule(Trainable):
         for name, choice in choices.items():
             self.rescaling.register_buffer(name, choice.clone())
 
-    def _load_from_state_dict(self, state: Any, prefix: str, *rest: Any) -> None:  # type: ignore[override]
+    def _load_from_state_dict(self, state: Any, prefix: str, *rest: Any) -> None:
         """Stored bounds hold only with the rescaling that they were stored with, or with none."""
         if any(key.startswith(f"{prefix}layers.") for key in state) or not self.layers:
             own = f"{prefix}rescaling."

@@ -75,7 +75,7 @@ def reach_target(modules: Mapping[str, tuple[QuantizedModule, Samples]], target:
                 f"{name} misses the target of {target:g} dB: the widest widths give "
                 f"{reached:.1f} dB from the float module. Export names the layers that lose most"
             )
-            warnings.warn(message, ExportWarning, stacklevel=5)
+            warnings.warn(message, ExportWarning, stacklevel=2)
     for quantized, _ in modules.values():
         quantized.target_snr_db = target
         quantized.freeze_widths()

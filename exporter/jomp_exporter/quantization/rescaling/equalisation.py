@@ -51,7 +51,7 @@ class NoiseModel:
 
     def rows(self, before: Tensor) -> Tensor:
         """The largest weight of each output channel."""
-        return (self.largest / self.columns(before.exp2())).amax(2).flatten()
+        return torch.amax(self.largest / self.columns(before.exp2()), 2).flatten()
 
     def noise_db(self, before: Tensor, after: Tensor) -> float:
         x, gains = self.inputs * before.exp2(), after.exp2().expand(len(self.outputs))

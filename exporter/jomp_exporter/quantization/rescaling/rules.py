@@ -162,7 +162,7 @@ def settle(t: Rewriter, node: fx.Node) -> None:
 def factor_shift(t: Rewriter, node: Any, place: int) -> Tensor:
     x = node.args[place]
     keeps_channels = peaks_of(x).shape == peaks_of(node).shape
-    return t.shift(x) if keeps_channels else one_shift(t, node, x, f"in{place}")  # type: ignore[no-any-return]
+    return t.shift(x) if keeps_channels else one_shift(t, node, x, f"in{place}")
 
 
 def base_shift(t: Rewriter, node: fx.Node, x: Any) -> Tensor:
