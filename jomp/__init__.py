@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from jomp.decoding import decode
     from jomp.encoding import encode
     from jomp.exporting import export
-    from jomp.quantizing import export_graph, quantize
+    from jomp.quantizing import export_graph, from_compressai, quantize
     from jomp_codec.errors import JompError
     from jomp_codec.manifest import Analyse, FrameProgram, Read, Run
     from jomp_codec.runtime import Runtime
@@ -29,6 +29,7 @@ _HOMES = {
     "encode": "jomp.encoding",
     "export": "jomp.exporting",
     "export_graph": "jomp.quantizing",
+    "from_compressai": "jomp.quantizing",
     "quantize": "jomp.quantizing",
     "CodecPlan": "jomp_exporter.plan",
     "ScaleTables": "jomp_exporter.scale_tables",
@@ -48,6 +49,7 @@ __all__ = [
     "encode",
     "export",
     "export_graph",
+    "from_compressai",
     "quantize",
     "run",
 ]

@@ -67,6 +67,10 @@ def _names_checkpoint(path: Path) -> bool:
 def _load_checkpoint(path: Path) -> CodecPlan:
     if not path.exists():
         raise JompError(f"{path}: cannot read: no such file or directory")
+    if path.suffix.lower() == ".onnx":
+        raise JompError(
+            f"{path}: for an ONNX file, run: jomp quantize {path} --calibration DIR -o OUT"
+        )
     with needing_torch(f"{path}: exporting a checkpoint"):
         from jomp_training.model.plans import load_plan
 

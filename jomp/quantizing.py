@@ -1,8 +1,10 @@
 """`jomp.quantize` and `jomp.export_graph`: from anyone's float module to an integer graph."""
 
 import math
+import os
 import warnings
 from collections.abc import Iterable, Mapping
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from jomp.exporting import needing_torch
@@ -20,8 +22,8 @@ if TYPE_CHECKING:
 
 
 def quantize(
-    module: "nn.Module | CodecPlan",
-    calibration: Iterable[Any],
+    module: "nn.Module | CodecPlan | files.PathLike",
+    calibration: Iterable[Any] | files.PathLike,
     weight_bits: int | None = None,
     activation_bits: int | None = None,
     *,
@@ -33,9 +35,10 @@ def quantize(
     validation: Iterable[Any] | None = None,
     rescale: bool = True,
 ) -> Any:
-    """A trainable, fake-quantized copy of a float module, or of a whole `CodecPlan`.
+    """A trainable, fake-quantized copy of a float module, a float ONNX file or a `CodecPlan`.
 
     `calibration` holds argument tuples for a module, and uint8 RGB pictures or clips for a codec.
+    For a file it may also hold arrays, or name a folder of pictures or of `.npz` files.
     Each clipping bound starts at `headroom` times the largest value that it shows. A width of None
     is learned, from 16 bits down to 8 at the least. `components` names the submodules that get a
     pair of widths of their own. BitOPs are counted over `pixels`, by default the area of the
@@ -47,11 +50,12 @@ def quantize(
     where they are too large or too small, or where channels differ much in size.
 
     >>> quantized = jomp.quantize(network, [(x,) for x in latents], target_snr_db=50)
+    >>> quantized = jomp.quantize("model.onnx", "pictures/", 12, 14)
 
     Raises one `JompError` that lists every layer that has no integer form.
     """
     with needing_torch("jomp.quantize"):
-        from jomp_exporter.quantizing import quantize_module, quantize_plan
+        from jomp_exporter.quantizing import quantize_file, quantize_module, quantize_plan
 
     if target_snr_db is not None and not 0 < target_snr_db < math.inf:
         raise JompError(f"target_snr_db must be a positive number of dB, not {target_snr_db}")
@@ -67,6 +71,10 @@ def quantize(
         "validation": validation,
         "rescale": rescale,
     }
+    if isinstance(module, str | os.PathLike):
+        return quantize_file(Path(module), calibration, pixels=pixels, **options)
+    if isinstance(calibration, str | os.PathLike):
+        raise JompError(f"{calibration}: only an ONNX file is calibrated from a path; give a list")
     if not isinstance(module, CodecPlan):
         return quantize_module(module, calibration, pixels=pixels, **options)
     if pixels is not None:
@@ -105,3 +113,19 @@ def export_graph(
     for complaint in exported.report.complaints(quantized.target_snr_db):
         warnings.warn(f"{path}: {complaint}", ExportWarning, stacklevel=2)
     return exported.report
+
+
+def from_compressai(model: "nn.Module", *, name: str | None = None) -> CodecPlan:
+    """The float `CodecPlan` of a CompressAI model, with the tables of its own entropy models.
+
+    It takes the factorized, hyperprior, mean-scale, checkerboard and ELIC models, and `ssf2020`.
+    The plan is checked against the model's own `compress` and `decompress`. A context that is
+    autoregressive pixel by pixel, as in `mbt2018`, raises `JompError`. `model` is not changed.
+
+    >>> plan = jomp.from_compressai(compressai.zoo.mbt2018_mean(3, pretrained=True))
+    >>> jomp.export(jomp.quantize(plan, pictures, 12, 14), "mbt2018-mean-3")
+    """
+    with needing_torch("jomp.from_compressai"):
+        from jomp_exporter.compressai import plan_of
+
+    return plan_of(model, name)

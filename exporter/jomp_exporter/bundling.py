@@ -84,7 +84,7 @@ def baselines(
     """The captured graph stands in for code that torch's ONNX exporters cannot follow."""
     twins = {}
     for name, each in graphs.items():
-        module, ports = modules[name], map(types_of, (each.graph.inputs, each.graph.outputs))
+        module, ports = modules[name], (types_of(each.graph.inputs), types_of(each.graph.outputs))
         with module.in_float():
             samples = dry_run.decoder[name].samples
             twins[name] = float_graph(name, module.module, samples, *ports, stand_in=module)

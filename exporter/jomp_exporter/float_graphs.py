@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from io import BytesIO
 from typing import Any
+from unittest import mock
 
 import onnx
 import onnx_ir
@@ -14,6 +15,7 @@ from torch.utils import _pytree as pytree
 
 from jomp_codec.errors import JompError
 from jomp_codec.faults import pass_on, raise_if_ours
+from jomp_exporter.capture.attempts import tracing_safely
 from jomp_exporter.capture.rewrites import StandIns, agree, evaluating, tensors_in
 from jomp_exporter.capture.tracing import first_line, quietly
 from jomp_exporter.stock_runtime import stock_session
@@ -59,17 +61,17 @@ class WithPorts(nn.Module):
 def by_tracing(module: nn.Module, args: Args, inputs: list[str], outputs: list[str]) -> Any:
     axes = {port: {2: f"h{n}", 3: f"w{n}"} for n, port in enumerate(inputs + outputs)}
     file: Any = BytesIO()
-    torch._C._jit_set_onnx_log_output_stream("stderr")  # a failure prints the whole graph
-    torch.onnx.export(
-        module, args, file, input_names=inputs, output_names=outputs, opset_version=OPSET,
-        dynamic_axes=axes, dynamo=False,
-    )  # fmt: skip
+    with mock.patch.object(torch._C, "_jit_onnx_log"):  # a failure would print the whole graph
+        torch.onnx.export(
+            module, args, file, input_names=inputs, output_names=outputs, opset_version=OPSET,
+            dynamic_axes=axes, dynamo=False,
+        )  # fmt: skip
     return onnx_ir.from_proto(onnx.ModelProto.FromString(file.getvalue()))
 
 
 def by_capture(module: nn.Module, args: Args, inputs: list[str], outputs: list[str]) -> Any:
     axes = tuple(dict.fromkeys((2, 3), torch.export.Dim.AUTO) for _ in args)
-    with StandIns():
+    with tracing_safely(module, args), StandIns():
         captured = torch.export.export(module, args, dynamic_shapes=(axes,))
     program: Any = torch.onnx.export(
         captured, input_names=inputs, output_names=outputs, opset_version=OPSET, verbose=False

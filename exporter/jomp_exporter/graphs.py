@@ -15,6 +15,7 @@ from jomp_codec.graph import Graph
 from jomp_exporter.accuracy import against_float
 from jomp_exporter.capture.sizes import is_picture
 from jomp_exporter.dry_run import Calls
+from jomp_exporter.float_onnx import OnnxModule, give_own_ports, read_samples
 from jomp_exporter.frontend import translate
 from jomp_exporter.lowering.audit import audit
 from jomp_exporter.lowering.writer import write_graph
@@ -73,11 +74,18 @@ def standalone_graph(
     if not isinstance(quantized, QuantizedModule):
         kind = type(quantized).__name__
         raise JompError(f"export_graph takes the module that jomp.quantize returns, not a {kind}")
+    if isinstance(source := quantized.module, OnnxModule):
+        [example] = read_samples([example], source.ports, "example")
+        if validation is not None:
+            validation = read_samples(validation, source.ports, "validation")
     args = (example,) if isinstance(example, Tensor) else tuple(example)
     name = type(quantized.module).__name__
     unseen = quantized.validation if validation is None else as_samples(validation, "validation")
     quantized, args = on_cpu(quantized, args)
-    return integer_graph(quantized, args, name=name, options=options, validation=[args, *unseen])
+    made = integer_graph(quantized, args, name=name, options=options, validation=[args, *unseen])
+    if isinstance(source, OnnxModule):
+        give_own_ports(made.model, source)
+    return made
 
 
 def unbatched(args: tuple[Any, ...]) -> list[tuple[Any, ...]]:

@@ -1,12 +1,14 @@
 """Quantizing with a trial translation, so that no one trains a module that cannot be exported."""
 
 from collections.abc import Iterable
+from pathlib import Path
 from typing import Any
 
 import torch
 from torch import nn
 
 from jomp_codec.errors import JompError
+from jomp_exporter.float_onnx import OnnxModule, load_float_model, module_of, read_samples
 from jomp_exporter.frontend import translate
 from jomp_exporter.graphs import each_or_all_failures, on_cpu
 from jomp_exporter.plan import CodecPlan
@@ -40,8 +42,22 @@ def quantize_module(
     quantized.validation = unseen
     translate(*on_cpu(quantized, samples[0]), name=type(module).__name__, calibrated=True)
     if target_snr_db is not None:
-        reach_target({type(module).__name__: (quantized, samples + unseen)}, target_snr_db)
+        name = module.file_name if isinstance(module, OnnxModule) else type(module).__name__
+        reach_target({name: (quantized, samples + unseen)}, target_snr_db)
     return quantized
+
+
+@torch.inference_mode(False)
+def quantize_file(
+    path: Path, calibration: Any, *, validation: Any = None, **options: Any
+) -> QuantizedModule:
+    model = load_float_model(path)
+    samples = read_samples(calibration, model.inputs, "calibration")
+    unseen = None if validation is None else read_samples(validation, model.inputs, "validation")
+    try:
+        return quantize_module(module_of(model, samples[0]), samples, validation=unseen, **options)
+    except JompError as error:
+        raise type(error)(str(error).replace(OnnxModule.__name__, str(path))) from error
 
 
 @torch.inference_mode(False)

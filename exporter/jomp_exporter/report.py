@@ -57,9 +57,10 @@ class GraphReport:
 
     def __str__(self) -> str:
         lines = table("Against the fake-quantized module", self.layers + self.outputs)
-        if self.float_outputs:
-            lines += ["", *table("Against the float module", self.float_outputs), *self.causes()]
-        return "\n".join(lines)
+        return "\n".join([*lines, "", *self.against_float()] if self.float_outputs else lines)
+
+    def against_float(self) -> list[str]:
+        return table("Against the float module", self.float_outputs) + self.causes()
 
     def causes(self) -> list[str]:
         losses = [f"  {x.name}: about {x.snr_db:.0f} dB alone. {x.advice}" for x in self.losses]

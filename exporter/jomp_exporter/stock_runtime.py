@@ -6,6 +6,8 @@ from collections.abc import Callable, Sequence
 import numpy as np
 import onnx
 
+from jomp_codec.onnx_files import port_names
+
 FATAL_ONLY = 4
 
 
@@ -17,5 +19,5 @@ def stock_session(model: onnx.ModelProto) -> Callable[[Sequence[np.ndarray]], li
     options = ort.SessionOptions()
     options.log_severity_level, options.intra_op_num_threads = FATAL_ONLY, 1
     session = ort.InferenceSession(model.SerializeToString(), options, ["CPUExecutionProvider"])
-    names = [port.name for port in model.graph.input]
+    names, _ = port_names(model)
     return lambda arrays: session.run(None, dict(zip(names, arrays, strict=True)))

@@ -6,12 +6,11 @@ bring another torch, so empty modules stand in for those that are missing while 
 
 import importlib
 import importlib.util
-import os
 import sys
 import warnings
 from types import ModuleType
 
-import pytest
+from support.needs import need
 
 UNUSED = {
     "einops": ["rearrange", "repeat"],
@@ -39,9 +38,7 @@ class Unused:
 def import_compressai():
     if "compressai" in sys.modules:
         return sys.modules["compressai"]
-    if not importlib.util.find_spec("compressai"):
-        fail = pytest.fail if os.environ.get("CI") else pytest.skip
-        fail("needs: pip install --no-deps compressai")
+    need(importlib.util.find_spec("compressai"), "needs `pip install --no-deps compressai`")
     import torch._dynamo  # noqa: F401  (it looks for the real einops and tqdm)
 
     missing = [name for name in UNUSED if not importlib.util.find_spec(name.partition(".")[0])]
@@ -53,7 +50,8 @@ def import_compressai():
             setattr(sys.modules[parent], child, module)
     try:
         with warnings.catch_warnings(action="ignore"):
-            return importlib.import_module("compressai")
+            importlib.import_module("compressai.models.video")
+        return sys.modules["compressai"]
     finally:
         for name in missing:
             del sys.modules[name]
