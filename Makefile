@@ -11,7 +11,7 @@ BUILD_INPUTS = pyproject.toml setup.py $(shell find runtimes -name '*.[ch]')
 # Modules are compiled as they are first used, and hundreds of short processes share the result.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: conformance test test-slow lint hooks install install-all
+.PHONY: conformance test test-slow lint docs hooks install install-all
 
 conformance: install
 	$(BIN)/jomp run --target reference --target onnxruntime
@@ -29,6 +29,10 @@ lint: .venv/.dev
 	git ls-files -z '*.[ch]' | xargs -0 $(BIN)/clang-format --dry-run --Werror
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+# The manual as a site, in build/site. A broken link fails it.
+docs: .venv/.dev
+	$(BIN)/mkdocs build --strict
 
 hooks: .venv/.dev
 	$(BIN)/pre-commit install

@@ -1,4 +1,7 @@
-"""The manual is run: `console` and `python` blocks execute, and `sh` blocks use real flags."""
+"""The manual is run: `console` and `python` blocks execute, and `sh` blocks use real flags.
+
+A command that ends in `# exits with N` must do so, and a block with a title is a file of that name.
+"""
 
 import os
 import re
@@ -10,13 +13,18 @@ from pathlib import Path
 import pytest
 import typer.main
 
+import jomp
 from jomp.cli import build_app
 from support.clips import write_y4m
 from support.footage import drifting_scene
 
 ROOT = Path(__file__).parents[2]
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")), *sorted(ROOT.glob("examples/*/*.md"))]
-BLOCK = re.compile(r"^```(\w*)\n(.*?)^```", re.MULTILINE | re.DOTALL)
+PAGES = [
+    ROOT / "README.md",
+    *sorted(ROOT.glob("docs/**/*.md")),
+    *sorted(ROOT.glob("examples/*/*.md")),
+]
+BLOCK = re.compile(r"^```([^\n]*)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 RUNNABLE = ("console", "python")
 
 
@@ -36,13 +44,16 @@ def commands(language, text):
 
 def as_one_script(page):
     """Python blocks share their variables, and commands run between them in the page's order."""
-    lines = ["import subprocess"]
-    for language, text in blocks(page, *RUNNABLE):
-        if language == "python":
+    lines = ["import pathlib, subprocess"]
+    for language, text in BLOCK.findall(page.read_text(encoding="utf-8")):
+        if title := re.search(r'title="(.+)"', language):
+            lines.append(f"pathlib.Path({title[1]!r}).write_text({text!r})")
+        elif language == "python":
             lines.append(text)
-        else:
-            calls = (["bash", "-eo", "pipefail", "-c", line] for line in commands(language, text))
-            lines += [f"subprocess.run({call!r}, check=True)" for call in calls]
+        for line in commands(language, text) if language == "console" else ():
+            status = re.search(r"# exits with (\d+)$|$", line)[1] or 0
+            call = ["bash", "-eo", "pipefail", "-c", line]
+            lines.append(f"assert subprocess.run({call!r}).returncode == {status}, {line!r}")
     return "\n".join(lines)
 
 
@@ -100,3 +111,10 @@ def test_links_lead_somewhere():
         target = page.parent / file if file else page
         assert target.exists(), f"{name_of(page)}: {file}"
         assert not anchor or anchor in anchors(target), f"{name_of(page)}: {file}#{anchor}"
+
+
+def test_the_api_page_has_every_public_name_and_an_example_of_each_function():
+    page = (ROOT / "docs/api.md").read_text(encoding="utf-8")
+    assert sorted(re.findall(r"^::: jomp\.(\w+)", page, re.MULTILINE)) == sorted(jomp.__all__)
+    code = "".join(text for _, text in BLOCK.findall(page))
+    assert all(f"jomp.{name}(" in code for name in jomp.__all__ if name.islower())
