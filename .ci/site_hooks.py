@@ -1,4 +1,4 @@
-"""MkDocs hooks. Pages link as they lie in the repository, and the site takes in what they link to."""
+"""MkDocs hooks. Pages link as they lie in the repository, so the site takes in their targets."""
 
 import os
 import re
