@@ -6,7 +6,7 @@ INSTALL = $(BIN)/pip install --quiet --quiet --no-compile --constraint constrain
 # Its metadata asks for gigabytes that the tests do not use.
 COMPRESSAI = $(BIN)/pip install --quiet --quiet --no-deps compressai==1.2.8
 PYTEST = OMP_NUM_THREADS=1 $(BIN)/pytest --numprocesses auto --maxprocesses 8 --dist loadfile
-BUILD_INPUTS = pyproject.toml setup.py $(shell find runtimes -name '*.[ch]')
+BUILD_INPUTS = pyproject.toml constraints-dev.txt setup.py $(shell find runtimes -name '*.[ch]')
 
 # Modules are compiled as they are first used, and hundreds of short processes share the result.
 unexport PYTHONDONTWRITEBYTECODE

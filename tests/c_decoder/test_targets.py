@@ -14,7 +14,6 @@ from jomp_codec.bitstream import StreamReader, pack_stream
 from jomp_codec.bundle import Bundle
 from jomp_codec.entropy.symbols import Writer
 from jomp_codec.entropy.tables import Tables
-from jomp_conformance.formats.suite import load_suite
 from jomp_conformance.targets import c_builds
 from jomp_conformance.targets.target import known_targets
 from support.c_decoder import (
@@ -41,8 +40,6 @@ MACHINES = {
     "c-riscv64": ("riscv64", "little-endian, 64-bit pointers, 64-bit long, unsigned char"),
     "c-wasm": ("wasm32", "little-endian, 32-bit pointers, 32-bit long, signed char"),
 }
-# To save time, these take every seventh vector. They differ least from the other machines.
-SAMPLED = {"c-riscv64": 7, "c-wasm": 7}
 # Its "decoder" exits with a status that the test chooses.
 QUICK_COMPILER = """#!/bin/sh
 [ "$1" = --version ] && exec echo quick 1.0
@@ -104,9 +101,8 @@ def test_missing_tools_are_named_with_their_packages(sources, monkeypatch):
 @pytest.mark.parametrize("name", MACHINES)
 def test_core_passes_and_the_report_says_what_ran(name):
     prepared(name)
-    vectors = [vector.name for vector in load_suite("core").vectors][:: SAMPLED.get(name, 1)]
 
-    report = jomp.run("core", targets=name, vectors=vectors, drift=False, jobs=1, timeout=1200)
+    report = jomp.run("core", targets=name, drift=False, jobs=1, timeout=1200)
 
     assert [(r.vector, r.message) for r in report.results if r.status != "pass"] == []
     assert report.exit_status == 0

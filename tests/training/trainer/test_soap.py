@@ -11,9 +11,7 @@ def loss_after(make_optimizer):
         torch.nn.Conv2d(6, 4, 1, bias=False),
         torch.nn.Conv2d(6, 4, 1, bias=False)(x).detach(),
     )
-    optimizer = make_optimizer(
-        [{"params": list(layer.parameters()), "lr": 0.03}], betas=(0.7, 0.7)
-    )
+    optimizer = make_optimizer([{"params": list(layer.parameters()), "lr": 0.03}], betas=(0.7, 0.7))
     for step in range(80):
         optimizer.param_groups[0]["lr"] = 0.03 * min(1, 2 - step / 40)
         optimizer.zero_grad()
