@@ -39,7 +39,7 @@ nav:
       - Your own codec: tutorials/model-author.md
   - Testing decoders: [ci.md, vendors.md, suites.md, reports.md, platforms.md, containers.md]
   - Exporting models: [model-authors.md, layers.md, profiles.md]
-  - The shipped codecs: [coding.md, models.md, results.md, performance.md]
+  - The shipped codecs: [coding.md, encoder.md, models.md, results.md, performance.md]
   - Reference: [specification.md, operator-set-2.md, api.md, glossary.md]
   - The project: [architecture.md, contributing.md]
 not_in_nav: /source/

@@ -82,7 +82,8 @@ def write_blind_package(key: str, settings: BlindSettings, out: Path, progress: 
         files.atomic_folder(out, marker=BLIND_FILE) as folder,
         blind_suite(key, settings, progress) as blind,
     ):
-        suite, rows, bundles = blind.suite, [], {}
+        suite, rows = blind.suite, []
+        bundles: dict[str, str] = {}
         # In the order of the new names, so that no file's time or place tells anything.
         for vector in sorted(suite.vectors, key=lambda vector: blind.names[vector.name]):
             stream = f"streams/{blind.names[vector.name]}.jomp"
