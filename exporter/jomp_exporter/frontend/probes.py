@@ -86,6 +86,8 @@ class Prober:
         except Exception as error:  # the user's code may refuse a size in any way
             raise_if_ours(error)
             return None
+        if not all(x.numel() for x in tensors_in(expected)):  # no graph gives an empty tensor
+            return None
         try:
             with quantized.in_float():
                 values = program.run(quantized, args)

@@ -197,3 +197,10 @@ def test_an_input_that_the_graph_never_reads_is_still_held_to_its_size(tmp_path)
     for runtime in ("reference", "onnxruntime", "native"):
         with pytest.raises(Exception, match=r"(?i)concat|differ|dimension"):
             run_file(path, pictures((4, 8), (3, 5)), runtime)
+
+
+def test_a_module_may_give_nothing_at_the_smallest_sizes(tmp_path):
+    def half(x):
+        return x[..., : x.shape[3] // 2]
+
+    assert_follows(half, exported(plain(half), pictures((8, 8)), tmp_path), pictures((3, 7)))
