@@ -168,6 +168,6 @@ def mean_product(t: Context, a: Any, b: Any) -> Signal:
         parts.append(over_picture(t, Signal(products.tensor), rows.spans))
         order.append(numbering[:, some].flatten())
     results = zip(result_places(t, False), rows.numbers, strict=True)
-    places = [as_planes(each[numbers])[torch.cat(order)] for each, numbers in results]
-    t.result_layout = Layout.of(t.probed(t.node), places)
+    planes = [as_planes(each[numbers])[torch.cat(order)] for each, numbers in results]
+    t.result_layout = Layout.of(t.probed(t.node), planes)
     return t.join(parts).scaled(products.unit / UNIT / terms)
