@@ -18,10 +18,11 @@ from jomp_codec.limits import size_problem
 from jomp_codec.manifest import FRAME, PREVIOUS_FRAME, PREVIOUS_PICTURE, QUALITIES, Analyse, Read
 from jomp_codec.onnx_files import port_names
 from jomp_codec.runtime import Loader, Session
-from jomp_codec.search.optical_flow import CELL
 
 SymbolChooser: TypeAlias = Callable[[Read, np.ndarray, np.ndarray], np.ndarray]
 """From a step, its table index and the encoder's own symbols, to the symbols to write."""
+CELL = 16
+"""The side of the squares that have an importance."""
 BAND_ELEMENTS = 1 << 16
 
 

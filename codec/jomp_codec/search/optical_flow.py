@@ -5,7 +5,8 @@ from typing import TypeAlias
 
 import numpy as np
 
-CELL = 16
+from jomp_codec.encoder import CELL
+
 SCHEDULE = (16, 8, 8, 4, 4, 2, 2, 1, 1)
 """The pyramid level of each Gauss-Newton step."""
 SMOOTHNESS = 16.0
