@@ -123,7 +123,7 @@ def _exact_lengths(random: Random) -> Draft:
     def of_length(length: int, _step: Read, index: np.ndarray) -> np.ndarray:
         lanes = 1 + length % 2
         entries = (length - 4 * lanes) // 2 - index.size
-        signs = 2 * random.pattern(0, 1, index.size) - 1
+        signs: np.ndarray = 2 * random.pattern(0, 1, index.size) - 1
         signs[entries:] = 0
         return signs.reshape(index.shape)
 

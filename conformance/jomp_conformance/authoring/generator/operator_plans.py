@@ -40,8 +40,8 @@ def at_landmarks(rules: Rules, random: Random) -> Iterator[Chain]:
         sizes: list[Wishes] = []
         values: list[Wishes] = []
         for name, span in rule.ranges.items():
-            wishes = _size_wishes if name in _SIZING else _value_wishes
-            (sizes if name in _SIZING else values).extend(wishes(rule, name, span, random))
+            listing = _size_wishes if name in _SIZING else _value_wishes
+            (sizes if name in _SIZING else values).extend(listing(rule, name, span, random))
         # Two values could rule each other out, but a value and a size cannot.
         paired = zip_longest(random.shuffled(sizes), random.shuffled(values), fillvalue=_NO_WISHES)
         for size, value in paired:

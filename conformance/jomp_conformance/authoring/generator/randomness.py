@@ -31,7 +31,8 @@ class Random:
     def integers(self, low: int, high: int, *shape: int) -> np.ndarray:
         words = np.frombuffer(self.bytes(8 * math.prod(shape)), "<u8")
         offsets: np.ndarray = (words % np.uint64(high - low + 1)).astype(np.int64)
-        return offsets.reshape(shape) + low
+        offsets += low
+        return offsets.reshape(shape)
 
     def pattern(self, low: int, high: int, *shape: int) -> np.ndarray:
         """As `integers`, but repeating after `PERIOD` elements."""

@@ -163,8 +163,8 @@ def _weights(probe: Probe, shape: tuple[int, ...], bits: int) -> np.ndarray:
 
 def _near_least(probe: Probe, top: int, *shape: int) -> np.ndarray:
     spread = 0 if probe.wishes.get("exact") else top // 64
-    above: np.ndarray = np.maximum(probe.random.pattern(-top // 16, spread, *shape), 0)
-    return above - top
+    values: np.ndarray = np.maximum(probe.random.pattern(-top // 16, spread, *shape), 0) - top
+    return values
 
 
 @rule(
