@@ -31,6 +31,10 @@ from support.platforms import prepared
 
 SEED = "version 2"  # of the shipped vectors
 
+TRACT = pytest.param(
+    "tract", marks=pytest.mark.xfail(reason="it turns x * x into Square, which it lacks for int64")
+)
+
 
 def first_of(feature, seed=SEED):
     return next((n, case) for n, case in enumerate(plan(seed)) if case.feature == feature)
@@ -226,7 +230,7 @@ def test_the_suite_of_operator_set_2_passes(target):
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    "target", ["reference", "onnxruntime", "onnx-reference", "openvino", "torch", "tract"]
+    "target", ["reference", "onnxruntime", "onnx-reference", "openvino", "torch", TRACT]
 )
 def test_random_graphs_pass_on_each_runtime(random_graphs, target):
     assert failures(random_graphs, target) == []
