@@ -3,6 +3,7 @@
 import warnings
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -98,11 +99,15 @@ def quantized_module(plan: CodecPlan, name: str) -> QuantizedModule:
 
 
 def dry_run_plan(plan: CodecPlan) -> DryRun:
-    """At two sizes, to show that no graph is tied to one."""
-    dry_run = DryRun(plan)
-    side = -(-SMALLEST_SIDE // plan.alignment) * plan.alignment
+    """At three sizes, to show that no graph is tied to one."""
+    dry_run, frames = DryRun(plan), 2 if plan.inter else 1
+    blocks = -(-SMALLEST_SIDE // plan.alignment)
+    side, odd = blocks * plan.alignment, (blocks | 1) * plan.alignment
     for height, width in ((side, 2 * side), (2 * side, 3 * side)):
-        dry_run.code(moving_waves(height, width, 2 if plan.inter else 1), QUALITIES // 2)
+        dry_run.code(moving_waves(height, width, frames), QUALITIES // 2)
+    # Float graphs are traced at the last size, so it is one where code that pads has to do so.
+    with suppress(JompError):  # a codec need not take every multiple of its alignment
+        dry_run.code(moving_waves(odd, odd + 2 * plan.alignment, frames), QUALITIES // 2)
     return dry_run
 
 

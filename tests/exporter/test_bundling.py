@@ -1,8 +1,11 @@
 """What export says of a whole codec: its accuracy, and a baseline that cannot be written."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 import torch
+from torch.nn import functional
 
 import jomp
 from jomp_exporter import bundling
@@ -56,6 +59,20 @@ def test_a_baseline_that_fails_costs_only_the_baseline(tmp_path, monkeypatch):
     [decoded] = jomp.decode(tmp_path / "s.jomp", model=bundle)
     assert np.abs(decoded.astype(int) - PICTURES[0]).max() <= 4
     assert not (bundle / "baseline").exists()
+
+
+def test_an_encoder_that_pads_only_when_it_must(tmp_path):
+    def analysis(x):
+        bottom, right = -x.shape[2] % 8, -x.shape[3] % 8
+        padded = x if bottom == 0 and right == 0 else functional.pad(x, (0, right, 0, bottom))
+        blocks = functional.interpolate(functional.avg_pool2d(padded, 8), scale_factor=8)
+        return blocks[:, :, : x.shape[2], : x.shape[3]] / 8
+
+    plan = replace(codec(lambda _, x: x * 8), encoder={"analysis": plain(analysis)})
+    bundle = jomp.export(jomp.quantize(plan, PICTURES), tmp_path / "b", baseline=False)
+    jomp.encode(np.full((1, 10, 12, 3), 128, np.uint8), tmp_path / "s", model=bundle)
+    [decoded] = jomp.decode(tmp_path / "s", model=bundle)
+    assert (decoded[0, 0, 0], decoded[9, 11, 0]) == (128, 128 * 2 * 4 // 64)
 
 
 @pytest.mark.slow
