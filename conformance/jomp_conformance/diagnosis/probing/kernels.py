@@ -80,7 +80,8 @@ def _probe(kernel: Kernel, profiles: tuple[str, ...], on_stream: bool) -> Probe:
     names = [f"x{place + shift}" for place in range(len(operands))]
     nodes: list[NodeProto] = [helper.make_node(kernel.op_type, names, ["y"], **attributes)]
     evaluator = ReferenceEvaluator(nodes[0], opsets={"": STANDARD_OPSET.version})
-    [expected] = evaluator.run(None, dict(zip(names, operands, strict=True)))
+    [result] = evaluator.run(None, dict(zip(names, operands, strict=True)))
+    expected: np.ndarray = np.asarray(result)
     if not on_stream:
         # As in a decoder, the node reads no input's elements, and so a runtime may fold it.
         nodes[0].output[0] = "known"
@@ -94,9 +95,9 @@ def _probe(kernel: Kernel, profiles: tuple[str, ...], on_stream: bool) -> Probe:
 
 
 def kernel_probes() -> Iterator[Probe]:
-    on_stream = frozenset[Kernel]().union(*ON_STREAM.values())
+    on_stream = {kernel for listed in ON_STREAM.values() for kernel in listed}
     for table in (ON_STREAM, ON_SIZES):
-        for kernel in sorted(frozenset[Kernel]().union(*table.values())):
+        for kernel in sorted({kernel for listed in table.values() for kernel in listed}):
             profiles = tuple(profile for profile, listed in table.items() if kernel in listed)
             probe = _probe(kernel, profiles, table is ON_STREAM)
             is_twin = table is ON_SIZES and kernel in on_stream
