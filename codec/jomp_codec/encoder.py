@@ -133,11 +133,9 @@ class Encoder(FrameLoop):
         try:
             picture = self.reconstruct(kind, quality, choose, given)
             # Copies, since a runtime may write its next results where these are.
-            attempt.kept = {name: np.copy(value) for name, value in self.buffer.items()}
-            attempt.for_analysis = {
-                PREVIOUS_FRAME: given[FRAME],
-                PREVIOUS_PICTURE: np.copy(picture),
-            }
+            own = np.copy(picture)
+            attempt.kept = {n: own if x is picture else np.copy(x) for n, x in self.buffer.items()}
+            attempt.for_analysis = {PREVIOUS_FRAME: given[FRAME], PREVIOUS_PICTURE: own}
         finally:
             (self.buffer, self.frame_number), self._attempt = before, None
         return attempt
