@@ -135,7 +135,9 @@ def uncached(namespace: Any) -> dict[str, Any]:
 
 def members(item: Any, undo: list[Callable[[], None]]) -> list[Any]:
     """What `item` holds. `undo` gets the function that puts that back."""
-    if isinstance(item, dict | list | set | tuple):
+    # Proxies and lazy objects act when asked for an attribute, even `__class__`, so none is asked.
+    kind = type(item)
+    if issubclass(kind, dict | list | set | tuple):
         if len(item) > LARGEST_CACHE or item is vars(builtins) or item is sys.modules:
             return []
         if isinstance(item, dict):
@@ -146,16 +148,20 @@ def members(item: Any, undo: list[Callable[[], None]]) -> list[Any]:
         if not isinstance(item, tuple):
             undo.append(lambda: restore_elements(item, elements))
         return elements
-    if isinstance(item, type):
+    if issubclass(kind, type):
         if not is_users(item.__module__):
             return []
         attributes = dict(vars(item))
         undo.append(lambda: restore_attributes(item, attributes))
         return [*attributes.values(), *item.__bases__]
-    if isinstance(item, FunctionType):
+    if kind is FunctionType:
         return [vars(item), item.__defaults__] if is_users(item.__module__) else []
-    is_object = isinstance(item, nn.Module) or is_users(type(item).__module__)
-    return [type(item), getattr(item, "__dict__", None)] if is_object else []
+    if not (issubclass(kind, nn.Module) or is_users(kind.__module__)):
+        return []
+    try:
+        return [kind, object.__getattribute__(item, "__dict__")]
+    except AttributeError:
+        return [kind]
 
 
 def restore_entries(entries: dict[Any, Any], before: dict[Any, Any]) -> None:

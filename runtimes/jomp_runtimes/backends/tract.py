@@ -32,10 +32,11 @@ class Tract:
     def load(self, model: ModelProto) -> Session:
         from jomp_runtimes.passes.pieces import in_pieces
         from jomp_runtimes.passes.slices import gather_slices
+        from jomp_runtimes.passes.squares import without_integer_squares
 
         def build(fixed: ModelProto) -> Session:
             # Its optimiser fails on a strided Slice after a Reshape, and on equal Slices.
-            return in_pieces(gather_slices(fixed), PIECE_NODES, self.build)
+            return in_pieces(without_integer_squares(gather_slices(fixed)), PIECE_NODES, self.build)
 
         return by_shape(model, build)
 

@@ -31,10 +31,6 @@ from support.platforms import prepared
 
 SEED = "version 2"  # of the shipped vectors
 
-TRACT = pytest.param(
-    "tract", marks=pytest.mark.xfail(reason="it turns x * x into Square, which it lacks for int64")
-)
-
 
 def first_of(feature, seed=SEED):
     return next((n, case) for n, case in enumerate(plan(seed)) if case.feature == feature)
@@ -230,7 +226,7 @@ def test_the_suite_of_operator_set_2_passes(target):
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    "target", ["reference", "onnxruntime", "onnx-reference", "openvino", "torch", TRACT]
+    "target", ["reference", "onnxruntime", "onnx-reference", "openvino", "torch", "tract"]
 )
 def test_random_graphs_pass_on_each_runtime(random_graphs, target):
     assert failures(random_graphs, target) == []

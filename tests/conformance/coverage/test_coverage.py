@@ -19,7 +19,7 @@ SECTIONS = {
     for number, title, text in re.findall(r"^### (\S+) (.*)\n([^#]*)", SPECIFICATION, re.MULTILINE)
 }
 # These state notation, define conformance, or bind the writer of a bundle: no stream can test them.
-UNTESTABLE = {"1.1", "1.2", "2.1", "2.2", "5.4", "7.3", "9.2"}
+UNTESTABLE = {"1.1", "1.2", "2.1", "2.2", "5.4", "7.3", "9.2", "10.1", "10.2"}
 
 
 def test_every_clause_that_a_stream_can_test_has_corners():

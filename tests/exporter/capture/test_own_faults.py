@@ -42,3 +42,17 @@ class Misuse(nn.Module):
 def test_the_users_fault_is_not(act):
     with pytest.raises(jomp.JompError, match="fails on the example input"):
         jomp.quantize(Misuse(act), SAMPLES)
+
+
+def test_capture_asks_nothing_of_the_objects_that_a_module_holds():
+    class Lazy:
+        __slots__ = ()
+
+        def __getattr__(self, name):
+            if name == "__dict__":
+                raise RuntimeError("not yet")
+            raise AttributeError(name)
+
+    module = network()
+    holder = type("Holder", (Misuse,), {"lazy": Lazy()})(module)
+    assert jomp.quantize(holder, SAMPLES).widths()
