@@ -73,6 +73,8 @@ def by_capture(module: nn.Module, args: Args, inputs: list[str], outputs: list[s
     axes = tuple(dict.fromkeys((2, 3), torch.export.Dim.AUTO) for _ in args)
     with tracing_safely(module, args), StandIns():
         captured = torch.export.export(module, args, dynamic_shapes=(axes,))
+    # torch's size guards crash its own ONNX exporter, and the graph is checked at each size anyway.
+    captured._guards_code = []
     program: Any = torch.onnx.export(
         captured, input_names=inputs, output_names=outputs, opset_version=OPSET, verbose=False
     )

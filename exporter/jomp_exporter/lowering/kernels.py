@@ -67,7 +67,7 @@ ON_STREAM = {
     | kernels(
         int32="Abs BitwiseAnd CastLike:int64 Clip MatMul Pad",
         int64="Add Cast:int32 Div Greater Less Mul Sub Transpose",
-        uint8="Concat ConvInteger Gather Pad QLinearConv Reshape Slice Transpose",
+        uint8="CastLike:int64 Concat ConvInteger Gather Pad QLinearConv Reshape Slice Transpose",
         bool="Cast:int32",
     ),
     "int32": _SHARED | kernels(int32="BitwiseAnd BitwiseOr Clip MatMul Pad"),

@@ -11,7 +11,7 @@ from typing import Any
 
 from jomp_codec.errors import JompError, UnavailableError
 
-INTERFACE_VERSION = 2
+INTERFACE_VERSION = 3
 INSTRUCTION_SETS = ("avx512", "avx2", "neon", "portable")
 """Fastest first."""
 

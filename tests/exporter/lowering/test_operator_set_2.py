@@ -9,10 +9,9 @@ from jomp_codec.fixed_point import INT32_MAX, INT32_MIN
 from jomp_exporter.lowering.audit import audit
 from jomp_exporter.lowering.profiles import PROFILE_NAMES
 from jomp_exporter.lowering.writer import write_graph
-from jomp_runtimes.registry import open_runtime, unavailable_reason
 from support.exactness import bare_session, strict_session
 from support.graphs import ALL_OPERATORS, SET_2, Draft, graph_case, operator_case
-from support.needs import need
+from support.platforms import opened
 from support.wide_cases import extreme_feeds
 
 each_profile = pytest.mark.parametrize("profile", PROFILE_NAMES)
@@ -57,8 +56,6 @@ def test_the_longest_sides(profile):
     "name", ["onnx-reference", "onnxruntime-web", "openvino", "tract", "torch", "iree"]
 )
 def test_other_runtimes_are_exact(name):
-    reason = unavailable_reason(name)
-    need(not reason, reason)
-    runtime = open_runtime(name, threads=1)
+    runtime = opened(name)
     for case in (graph_case(1, count=12, names=SET_2), longest_sides()):
         case.check(runtime.load(write_graph(case.graph, runtime.profile))(case.feeds))

@@ -12,6 +12,7 @@ from jomp_exporter.lowering.writer import write_graph
 from jomp_runtimes.registry import open_runtime, unavailable_reason
 from support.graphs import OPERATORS, graph_case
 from support.needs import need
+from support.platforms import opened
 from support.wide_cases import (
     block_case,
     byte_block_case,
@@ -62,9 +63,7 @@ def blocks():
     ],
 )
 def test_every_operator_is_exact(name, profile, uses):
-    reason = unavailable_reason(name)
-    need(not reason, reason)
-    runtime = open_runtime(name, threads=1, profile=profile)
+    runtime = opened(name, profile=profile)
     is_slow_to_load = uses == 1
     for case in (every_operator_case(0, uses), *blocks()[: 1 if is_slow_to_load else None]):
         case.check(runtime.load(write_graph(case.graph, profile))(case.feeds))
