@@ -13,7 +13,8 @@ from itertools import islice, takewhile
 import numpy as np
 
 from jomp_codec.bitstream import INTRA
-from jomp_codec.search.optical_flow import CELL, Pyramid, Samples, cell_means, find_flow, pyramid
+from jomp_codec.encoder import CELL
+from jomp_codec.search.optical_flow import Pyramid, Samples, cell_means, find_flow, pyramid
 from jomp_codec.search.steps import Steps
 
 WINDOW = 32

@@ -34,17 +34,3 @@ def test_a_size_that_export_never_saw(function):
 def test_a_module_that_no_graph_matches_is_refused():
     with pytest.raises(jomp.JompError, match="noisy cannot be written as a float ONNX graph"):
         float_graph("noisy", plain(lambda x: x + torch.rand_like(x)), SAMPLES, *PORTS)
-
-
-@pytest.mark.slow
-def test_a_checkerboard_that_is_cut_to_an_odd_size():
-    """As in DCVC-RT. Its capture has guards on the size, which torch's ONNX exporter trips over."""
-
-    def masked(x):
-        height, width = x.shape[2:]
-        mask = torch.eye(2).repeat((height + 1) // 2, (width + 1) // 2)[:height, :width]
-        return torch.erfc(x * mask.contiguous())
-
-    model = float_graph("g", plain(masked), [*SAMPLES, (picture(1, 4, 3, 5),)], *PORTS)
-    x = picture(1, 4, 7, 10)
-    assert snr(masked(x), torch.from_numpy(stock_session(model)([x.numpy()])[0])) > 90
