@@ -74,7 +74,7 @@ def create(
         hints=Hints(parse_size(size, "--size"), pix_fmt),
         notify=lambda text: print(printable(text), file=sys.stderr),
     )
-    _say(f"{output}: {len(made.vectors)} vectors; run them with `jomp run --suite`")
+    _say(f"{output}: {len(made.vectors)} vectors; run them with `jomp run --suite {output}`")
 
 
 def generate(
@@ -101,7 +101,7 @@ def generate(
         made = generate_suite(
             seed, output, count=count, operator_set=operator_set, progress=progress
         )
-    _say(f"{output}: {len(made.vectors)} vectors; run them with `jomp run --suite`")
+    _say(f"{output}: {len(made.vectors)} vectors; run them with `jomp run --suite {output}`")
 
 
 def coverage(

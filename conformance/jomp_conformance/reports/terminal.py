@@ -9,6 +9,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
+from jomp_codec.errors import counted
 from jomp_codec.text import one_line
 from jomp_conformance.formats.records import Report
 from jomp_conformance.harness.request import Progress
@@ -55,8 +56,12 @@ def _printable(line: str, console: Console) -> str:
 
 
 def _table(view: View) -> Table:
-    counts = ("valid", "invalid", "failed", "not run", "level") if view.report.suite else ()
-    table = Table("target", "result", *counts, "runtime", box=box.SIMPLE_HEAD)
+    counts = ("exact", "rejected", "failed", "not run", "level") if view.report.suite else ()
+    table = Table(
+        "target", "result", *counts, "what ran", box=box.SIMPLE_HEAD, collapse_padding=True
+    )
+    for column in table.columns:
+        column.overflow = "fold"
     for target in view.targets:
         tally, verdict = view.by_target[target.name], view.verdict_of(target)
         numbers = (
@@ -87,7 +92,7 @@ def _table(view: View) -> Table:
 def _remarks(view: View) -> Iterator[str]:
     for row in view.failures[:_FAILURES_SHOWN]:
         frame = "" if row.first_bad_frame is None else f" (first bad frame {row.first_bad_frame})"
-        yield f"{row.target}, {row.vector}: {row.status}{frame}: {row.message[:240]}"
+        yield f"{row.target}, {row.vector}: {row.status}{frame}: {row.message[:400]}"
     if len(view.failures) > _FAILURES_SHOWN:
         yield f"... and {len(view.failures) - _FAILURES_SHOWN} more failures."
     if view.diagnosis:
@@ -96,6 +101,8 @@ def _remarks(view: View) -> Iterator[str]:
     yield from skipped[:_FAILURES_SHOWN]
     if len(skipped) > _FAILURES_SHOWN:
         yield f"... and {len(skipped) - _FAILURES_SHOWN} more, which the report lists."
+    if controls := {row.vector for row in view.report.controls}:
+        yield f"Also decoded, so that rejections can count: {counted(len(controls), 'valid stream')}."
     yield from view.cautions
     if others := [target.name for target in view.report.targets if not target.required]:
         yield f"Not run, and not counted: {', '.join(others)}. `jomp list targets` says more."
