@@ -102,7 +102,7 @@ def _remarks(view: View) -> Iterator[str]:
     if len(skipped) > _FAILURES_SHOWN:
         yield f"... and {len(skipped) - _FAILURES_SHOWN} more, which the report lists."
     if controls := {row.vector for row in view.report.controls}:
-        yield f"Also decoded, so that rejections can count: {counted(len(controls), 'valid stream')}."
+        yield f"Also decoded, so that rejections count: {counted(len(controls), 'valid stream')}."
     yield from view.cautions
     if others := [target.name for target in view.report.targets if not target.required]:
         yield f"Not run, and not counted: {', '.join(others)}. `jomp list targets` says more."
