@@ -22,7 +22,10 @@ def on_sizes(function: Callable[..., Any], *arrays: np.ndarray) -> np.ndarray:
     columns = np.broadcast_arrays(*(each.astype(object) for each in arrays))
     result = np.empty(columns[0].shape, object)
     for place in np.ndindex(result.shape):
-        result[place] = function(*(each[place] for each in columns))
+        try:
+            result[place] = function(*(each[place] for each in columns))
+        except ZeroDivisionError:  # as in 2 / (width - 1): the file's own limit, and not our fault
+            raise ValueError("the model divides by zero at this size") from None
     return result
 
 
