@@ -5,6 +5,7 @@ const fs = require("node:fs");
 const ort = require("node:module").createRequire(`${process.argv[2]}/`)("onnxruntime-web");
 
 const ARRAYS = {
+  bool: Uint8Array,
   uint8: Uint8Array,
   int8: Int8Array,
   int16: Int16Array,
