@@ -171,7 +171,17 @@ def test_the_newest_python_with_the_newest_dependencies(clone, tmp_path):
     newest("jomp", "eval", "clip.mp4")
     newest("jomp", "run", "--target", "reference", "--target", "onnxruntime")
     tests = (clone / "tests" / folder for folder in TORCH_FREE)
+    needs_extra = f"--ignore={clone / 'tests/runtimes/backends/test_webgpu.py'}"
     strict = "\n".join(f"error::{kind}:{OUR_MODULES}" for kind in DEPRECATIONS)
     newest(
-        "pytest", "-q", "-n", "2", "--dist", "loadfile", "-o", f"filterwarnings={strict}", *tests
+        "pytest",
+        "-q",
+        "-n",
+        "2",
+        "--dist",
+        "loadfile",
+        "-o",
+        f"filterwarnings={strict}",
+        needs_extra,
+        *tests,
     )

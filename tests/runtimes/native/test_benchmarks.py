@@ -33,7 +33,7 @@ def test_the_tables_show_ratios(benchmarks):
 @pytest.mark.slow
 def test_every_stage_of_a_real_decoder_is_timed(benchmarks, tmp_path):
     measure, tables = benchmarks
-    run = measure.Run(measure.NATIVE, 2, "240p", 3, by_stage=True)
+    run = measure.Timing(measure.NATIVE, 2, "240p", 3, by_stage=True)
     result = measure.TaskRunner(tmp_path, "mcr-hybrid", None).measure({run: 1})[run]
     assert set(result.stages) == {*tables.STAGES, "start-up"}
     assert all(0 < each < result.seconds for each in result.stages.values())
