@@ -85,7 +85,7 @@ def _choice(config: pytest.Config) -> _Choice:
 def pytest_generate_tests(metafunc: pytest.Metafunc) -> None:
     if "jomp_vector" not in metafunc.fixturenames:
         return
-    from jomp_conformance.harness.jobs import find_cases
+    from jomp_conformance.harness.cases import find_cases
 
     try:
         choice = _choice(metafunc.config)

@@ -1,8 +1,18 @@
 """Option values that several commands take."""
 
 import re
+from typing import Annotated
+
+from typer import Option
 
 from jomp_codec.errors import JompError
+
+RawSize = Annotated[
+    str | None, Option(metavar="WxH", help="The size of raw frames.", show_default="from the name")
+]
+RawPixelFormat = Annotated[
+    str | None, Option(help="The FFmpeg pixel format of raw frames.", show_default="from the name")
+]
 
 
 def parse_size(text: str | None, option: str) -> tuple[int, int] | None:

@@ -59,8 +59,8 @@ def diagnose(
     from jomp_conformance.diagnosis import inquiry
     from jomp_conformance.diagnosis.examination import EVIDENCE
     from jomp_conformance.formats.suite import load_suite
+    from jomp_conformance.harness.cases import find_cases
     from jomp_conformance.harness.controls import Controls
-    from jomp_conformance.harness.jobs import find_cases
     from jomp_conformance.targets.selection import one_target, with_decoder_flags
 
     named = target if target is not None or decoder or pictures or stages else targets_file

@@ -9,7 +9,7 @@ from typer import Option
 from jomp.cli import _completion as complete
 from jomp.cli._progress import progress_bar
 from jomp.cli._tables import print_table
-from jomp.cli._values import parse_size
+from jomp.cli._values import RawPixelFormat, RawSize, parse_size
 from jomp_codec.errors import JompError
 
 if TYPE_CHECKING:
@@ -65,14 +65,8 @@ def evaluate(
         ),
     ] = None,
     threads: Annotated[int | None, Option(help="Threads.", show_default="every core")] = None,
-    size: Annotated[
-        str | None,
-        Option(metavar="WxH", help="The size of raw frames.", show_default="from the name"),
-    ] = None,
-    pix_fmt: Annotated[
-        str | None,
-        Option(help="The FFmpeg pixel format of raw frames.", show_default="from the name"),
-    ] = None,
+    size: RawSize = None,
+    pix_fmt: RawPixelFormat = None,
     effort: Annotated[
         int | None, Option(help="The encoder's effort, 0 to 3.", show_default="each model's own")
     ] = None,

@@ -11,7 +11,7 @@ from jomp.cli import _reporting as shared
 from jomp.cli import printable
 from jomp.cli._progress import progress_bar
 from jomp.cli._suite_check import check, generate_blind
-from jomp.cli._values import parse_size
+from jomp.cli._values import RawPixelFormat, RawSize, parse_size
 from jomp_codec.errors import JompError
 
 if TYPE_CHECKING:
@@ -49,14 +49,8 @@ def create(
     ] = None,
     frames: Annotated[int, Option(min=1, help="The most frames to take from a clip.")] = 8,
     name: Annotated[str | None, Option(help="The suite's.", show_default="the model's")] = None,
-    size: Annotated[
-        str | None,
-        Option(metavar="WxH", help="The size of raw frames.", show_default="from the name"),
-    ] = None,
-    pix_fmt: Annotated[
-        str | None,
-        Option(help="The FFmpeg pixel format of raw frames.", show_default="from the name"),
-    ] = None,
+    size: RawSize = None,
+    pix_fmt: RawPixelFormat = None,
 ) -> None:
     """Make a suite for your own bundle: your clips, odd sizes, escapes and invalid streams."""
     from jomp_codec.video.reader import Hints

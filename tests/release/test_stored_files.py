@@ -14,7 +14,7 @@ from jomp_conformance.diagnosis.findings import Diagnosis
 from jomp_conformance.diagnosis.inquiry import diagnose_pictures
 from jomp_conformance.diagnosis.operator_vectors import write_operator_vectors
 from jomp_conformance.formats.suite import load_suite
-from jomp_conformance.harness.jobs import find_cases
+from jomp_conformance.harness.cases import find_cases
 from jomp_conformance.reports.merge import merge_reports
 from jomp_conformance.targets.target import read_targets
 from jomp_exporter.quantization import components_of

@@ -30,7 +30,7 @@ from jomp_conformance.diagnosis.stages import (
     tensor_md5,
 )
 from jomp_conformance.formats.digest_lists import format_digests
-from jomp_conformance.harness.jobs import Case
+from jomp_conformance.harness.cases import Case
 from jomp_exporter.lowering.profiles import lower
 
 EVIDENCE = {

@@ -19,8 +19,9 @@ from jomp_conformance.diagnosis.stages import DETAILED_PIXELS
 from jomp_conformance.execution.outcome import Outcome, never
 from jomp_conformance.formats.digest_lists import read_digests
 from jomp_conformance.formats.suite import Vector
+from jomp_conformance.harness.cases import Case
 from jomp_conformance.harness.comparison import judge
-from jomp_conformance.harness.jobs import Case, VectorJob
+from jomp_conformance.harness.jobs import VectorJob
 from jomp_conformance.targets.target import Target
 
 

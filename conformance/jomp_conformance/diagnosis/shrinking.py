@@ -25,7 +25,8 @@ from jomp_conformance.authoring.generator.suites import make_case
 from jomp_conformance.coverage.hooks import tapped_loader
 from jomp_conformance.execution.cleanup import scratch_folder
 from jomp_conformance.formats.suite import SUITE_FILE, Suite, load_suite
-from jomp_conformance.harness.jobs import Case, check_vectors
+from jomp_conformance.harness.cases import Case
+from jomp_conformance.harness.jobs import check_vectors
 from jomp_conformance.targets.target import Target
 
 SHRUNK = "shrunk"

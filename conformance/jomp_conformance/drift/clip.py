@@ -15,8 +15,8 @@ from jomp_codec.sequence import DEFAULT_INTRA_PERIOD, DEFAULT_QUALITY
 from jomp_conformance.execution.worker.protocol import Decode
 from jomp_conformance.execution.worker_client import run_tasks
 from jomp_conformance.formats.suite import Suite
+from jomp_conformance.harness.cases import Case, find_cases
 from jomp_conformance.harness.comparison import judge
-from jomp_conformance.harness.jobs import Case, find_cases
 from jomp_conformance.targets.target import Target
 
 _AFFORDABLE_BYTES = 3 * 256 * 144 * DEFAULT_INTRA_PERIOD

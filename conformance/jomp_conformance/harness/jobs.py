@@ -20,8 +20,6 @@ from jomp_conformance.harness.comparison import judge
 from jomp_conformance.harness.controls import Controls
 from jomp_conformance.targets.target import Target
 
-__all__ = ["Case", "Judged", "VectorJob", "check_vectors", "find_cases"]
-
 _SPARE_OUTPUT_BYTES = 256 << 20
 """How far past its due an outside decoder may write before it is stopped to save the disk."""
 _CHANGED_INPUT = "changed its input, which jomp has put back; are {input} and {output} swapped?"

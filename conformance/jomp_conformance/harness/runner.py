@@ -12,8 +12,9 @@ from jomp_codec.errors import JompError, StreamError
 from jomp_conformance.execution.pool import Lost, Pool
 from jomp_conformance.formats.records import Result
 from jomp_conformance.formats.suite import Suite, load_suite
+from jomp_conformance.harness.cases import Case, find_cases
 from jomp_conformance.harness.controls import Controls, bundle_id
-from jomp_conformance.harness.jobs import Case, VectorJob, find_cases
+from jomp_conformance.harness.jobs import VectorJob
 from jomp_conformance.harness.kept_files import keep, start_keeping
 from jomp_conformance.harness.reported_run import ReportedRun
 from jomp_conformance.harness.request import Progress, RunRequest

@@ -6,7 +6,7 @@ from typing import TypeVar
 
 from jomp_codec.errors import JompError
 from jomp_conformance.formats.records import MAX_SHARDS, Shards
-from jomp_conformance.harness.jobs import Case
+from jomp_conformance.harness.cases import Case
 
 Item = TypeVar("Item")
 _PIXELS_PER_LOAD = 500_000

@@ -9,7 +9,7 @@ from PIL import Image
 
 import jomp
 from jomp_conformance.formats.suite import load_suite
-from jomp_conformance.harness.jobs import find_cases
+from jomp_conformance.harness.cases import find_cases
 from support import planted, port
 from support.toy_suite import write_toy_suite
 

@@ -12,7 +12,7 @@ from jomp_conformance.diagnosis.cuts import Trial
 from jomp_conformance.diagnosis.examination import Examination
 from jomp_conformance.diagnosis.findings import Diagnosis
 from jomp_conformance.formats.suite import load_suite
-from jomp_conformance.harness.jobs import find_cases
+from jomp_conformance.harness.cases import find_cases
 from jomp_exporter.lowering.kernels import uses
 from jomp_streams import model_path
 from support import planted

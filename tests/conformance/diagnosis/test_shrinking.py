@@ -13,7 +13,7 @@ from jomp_codec.fixed_point import saturate
 from jomp_conformance.coverage.hooks import tapped_loader
 from jomp_conformance.diagnosis import shrinking
 from jomp_conformance.formats.suite import load_suite
-from jomp_conformance.harness.jobs import find_cases
+from jomp_conformance.harness.cases import find_cases
 
 
 def with_fused_add_and_subtract(bundle):

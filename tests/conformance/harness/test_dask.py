@@ -17,7 +17,8 @@ import jomp
 from jomp_codec.errors import UnavailableError
 from jomp_conformance.execution.job_files import pack
 from jomp_conformance.formats.suite import load_suite
-from jomp_conformance.harness.jobs import VectorJob, find_cases
+from jomp_conformance.harness.cases import find_cases
+from jomp_conformance.harness.jobs import VectorJob
 from jomp_conformance.targets.target import Target
 from support.needs import need
 from support.waiting import is_gone, wait_until

@@ -9,7 +9,7 @@ import jomp
 from jomp_codec.errors import JompError
 from jomp_conformance.formats.records import Report
 from jomp_conformance.formats.suite import load_suite
-from jomp_conformance.harness.jobs import find_cases
+from jomp_conformance.harness.cases import find_cases
 from jomp_conformance.harness.shards import split_cases
 from jomp_conformance.reports.merge import merge_reports
 from jomp_conformance.reports.view import View
